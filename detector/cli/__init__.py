@@ -1,0 +1,1 @@
+"""The `garch-cfar` command: flags to calls."""

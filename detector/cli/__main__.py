@@ -1,0 +1,3 @@
+from detector.cli.main import main
+
+main(prog_name="garch-cfar")

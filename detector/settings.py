@@ -1,0 +1,63 @@
+"""The settings of a `Detector`."""
+
+from dataclasses import dataclass
+
+from detector.declare import Declared, setting
+from ingest.errors import InputError
+
+TRACKERS = ("ekf", "ukf", "ckf")
+METHODS = ("garch", "ca", "go", "so", "os", "map")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Declared):
+    """How pulses become detections."""
+
+    pfa: float = setting(1e-4, "False-alarm probability of each test.", minimum=1e-12, maximum=0.1)
+    method: str = setting(
+        "garch",
+        "Clutter estimate: a GARCH tracker, a window along range (cell averaging, greatest of, "
+        "smallest of, ordered statistic), or a per-cell clutter map.",
+        choices=METHODS,
+    )
+    tracker: str = setting("ekf", "Filter that tracks the GARCH variance.", choices=TRACKERS)
+    axis: str = setting(
+        "time",
+        "Direction of the GARCH stream: time for a staring radar, range for a rotating one.",
+        choices=("time", "range"),
+    )
+    decimation: int = setting(
+        10, "Learn from 1 pulse in this many. Every pulse is tested.", minimum=1, maximum=100_000
+    )
+    threshold: str = setting(
+        "calibrated",
+        "Learn the threshold factor from the clutter, or use the exact one for Rayleigh clutter.",
+        choices=("calibrated", "textbook"),
+    )
+    guard_cells: int = setting(
+        2, "Cells skipped on each side of the cell under test.", minimum=0, maximum=256
+    )
+    reference_cells: int = setting(
+        16, "Cells on each side that form the reference window.", minimum=1, maximum=256
+    )
+    doppler_bins: int = setting(
+        0,
+        "Coherent mode: pulses in each dwell of the Doppler filter bank. 0 tests single pulses.",
+        minimum=0,
+        maximum=1024,
+    )
+    wavelength_m: float | None = setting(
+        None, "Carrier wavelength, to report velocity in coherent mode.", minimum=1e-7
+    )
+    coefficients: tuple[float, ...] | None = setting(
+        None,
+        "GARCH k, alpha and beta to start the trackers from, as `analyze` recommends.",
+        minimum=0,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.doppler_bins == 1:
+            raise InputError("doppler_bins must be 0 (off) or at least 2")
+        if self.coefficients is not None and len(self.coefficients) != 3:
+            raise InputError("coefficients must be three numbers: k, alpha, beta")

@@ -1,0 +1,1 @@
+"""Bytes and files to checked blocks of pulses."""
