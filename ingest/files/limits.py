@@ -1,0 +1,11 @@
+"""Sizes that a file may claim, checked before memory is set aside for them."""
+
+from ingest.errors import InputError
+
+MAX_CELLS = 1 << 20
+MAX_LOADED_BYTES = 2 << 30  # what is read whole because its format cannot be streamed
+
+
+def check_size(n_bytes: int, what: str, limit: int = MAX_LOADED_BYTES) -> None:
+    if n_bytes > limit:
+        raise InputError(f"{what} takes {n_bytes:,} bytes, over the limit of {limit:,}")

@@ -1,0 +1,52 @@
+"""What the user can say about a file that the file does not say itself."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from ingest.block import Scale
+from ingest.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Each field is the command-line flag of the same name; None leaves the matter to the file."""
+
+    file_format: str | None = None
+    variable: str | None = None
+    range_axis: int | None = None
+    iq: bool = False
+    scale: Scale | None = None
+    db_per_count: float | None = None
+    prf_hz: float | None = None
+    range0_m: float | None = None
+    range_step_m: float | None = None
+    cells: int | None = None
+    dtype: str | None = None
+    header_bytes: int = 0
+    polarisation: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    skip_rows: int = 0
+    columns: str | None = None
+    udp_port: int | None = None
+    video_byte_order: Literal["big", "little"] = "big"
+
+    def __post_init__(self) -> None:
+        for name in ("db_per_count", "prf_hz", "range_step_m", "cells"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} must be a positive number, not {value}")
+        for name in ("range0_m", "header_bytes", "skip_rows"):
+            value = getattr(self, name)
+            if value is not None and not 0 <= value < math.inf:
+                raise InputError(f"{name} must be zero or more, not {value}")
+        if self.range_axis not in (None, 0, 1):
+            raise InputError(f"range_axis must be 0 or 1, not {self.range_axis}")
+        if self.scale not in (None, *get_args(Scale)):
+            raise InputError(f"scale must be power, amplitude or db, not {self.scale!r}")
+        if self.db_per_count is not None:
+            if self.scale not in (None, "db"):
+                raise InputError(f"db_per_count goes with the scale db, not with {self.scale}")
+            object.__setattr__(self, "scale", "db")

@@ -1,0 +1,185 @@
+"""An open recording, whatever its format."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ingest.block import PulseBlock
+from ingest.errors import InputError, MissingExtraError
+from ingest.files.limits import MAX_CELLS
+from ingest.files.options import ReadOptions
+
+_BLOCK_SAMPLES = 1 << 16
+_PROBE_SAMPLES = 1 << 18
+
+
+@dataclass
+class Contents:
+    """What a format's reader found. `blocks(n)` goes through the file in blocks of at most n."""
+
+    n_pulses: int
+    n_cells: int
+    blocks: Callable[[int], Iterator[PulseBlock]]
+    states_scale: bool = False
+    wavelength_m: float | None = None
+    details: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Name the file in every error. Libraries raise all kinds on a damaged file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (MissingExtraError, FileNotFoundError, PermissionError, IsADirectoryError):
+        raise
+    except Exception as error:
+        cause = str(error) or type(error).__name__
+        raise InputError(f"{path}: the file is damaged or truncated ({cause})") from error
+
+
+class Recording:
+    """Pulses by range cells, with what is known about them. Metadata that is not known is None.
+
+    `details` says how the file was understood, and `warnings` what the user should check.
+    """
+
+    def __init__(
+        self, path: Path, format: str, contents: Contents, options: ReadOptions, files: ExitStack
+    ) -> None:
+        self.path = path
+        self.format = format
+        self.n_pulses = contents.n_pulses
+        self.n_cells = contents.n_cells
+        self.wavelength_m = contents.wavelength_m
+        self.details = contents.details
+        self.warnings = contents.warnings
+        self._source = contents.blocks
+        self._files = files
+        self._overrides: dict[str, Any] = {
+            name: getattr(options, name)
+            for name in ("scale", "db_per_count", "prf_hz", "range0_m", "range_step_m")
+            if getattr(options, name) is not None
+        }
+        if not self.n_pulses or not self.n_cells:
+            raise InputError("the file holds no samples")
+        if self.n_cells > MAX_CELLS:
+            raise InputError(
+                f"{self.n_cells:,} range cells are over the limit of {MAX_CELLS:,}; "
+                "if range runs along the other axis, give --range-axis"
+            )
+
+        first = next(self._blocks(max(1, _PROBE_SAMPLES // self.n_cells)))
+        self.dtype = first.samples.dtype
+        self.is_complex = self.dtype.kind == "c" or first.samples.ndim == 3
+        self.scale = first.scale
+        self.db_per_count = first.db_per_count
+        self.time_ns = first.time_ns
+        self.prf_hz = first.prf_hz
+        self.range0_m = first.range0_m
+        self.range_step_m = first.range_step_m
+        self.has_azimuth = first.azimuth_deg is not None
+        if self.is_complex and options.scale is not None:
+            raise InputError("the samples are I/Q, and --scale is for real samples only")
+        if not self.is_complex and self.scale == "power":
+            assumed = options.scale is None and not contents.states_scale
+            self._check_power(first.samples, assumed)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_pulses, self.n_cells
+
+    def blocks(self, n_pulses: int | None = None) -> Iterator[PulseBlock]:
+        """The file from its start, in blocks of at most `n_pulses`. A gap always ends a block."""
+        if n_pulses is None:
+            n_pulses = max(1, _BLOCK_SAMPLES // self.n_cells)
+        if n_pulses < 1:
+            raise InputError(f"a block needs at least 1 pulse, not {n_pulses}")
+        with blaming(self.path):
+            yield from self._blocks(n_pulses)
+
+    def read(self, max_pulses: int | None = None) -> PulseBlock:
+        """The whole file, or its first pulses, as one block with any gaps closed up."""
+        wanted = self.n_pulses if max_pulses is None else min(max_pulses, self.n_pulses)
+        blocks, left = [], wanted
+        for block in self.blocks(wanted):
+            if block.n_cells != self.n_cells:
+                raise InputError(
+                    f"{self.path}: the pulses change from {self.n_cells} to {block.n_cells} "
+                    f"cells at pulse {block.seq}, so they do not make one array"
+                )
+            blocks.append(block)
+            left -= block.n_pulses
+            if left <= 0:
+                break
+        if len(blocks) == 1:
+            return blocks[0]
+        azimuths = [block.azimuth_deg for block in blocks if block.azimuth_deg is not None]
+        return replace(
+            blocks[0],
+            samples=np.concatenate([block.samples for block in blocks])[:wanted],
+            azimuth_deg=np.concatenate(azimuths)[:wanted] if len(azimuths) == len(blocks) else None,
+        )
+
+    def close(self) -> None:
+        self._files.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _blocks(self, n_pulses: int) -> Iterator[PulseBlock]:
+        for block in self._source(n_pulses):
+            block = replace(block, samples=_plain(block.samples), **self._overrides)
+            if block.scale != "db":
+                block.db_per_count = None
+            elif block.db_per_count is None:
+                block.db_per_count = 1.0
+            yield block
+
+    def _check_power(self, samples: np.ndarray, assumed: bool) -> None:
+        values = samples[np.isfinite(samples)]
+        if np.count_nonzero(values < 0) > 0.01 * values.size:
+            raise InputError(
+                f"{np.mean(values < 0):.0%} of the first samples are negative, which power never "
+                "is: give --scale db for decibels, --scale amplitude for signed voltages, or --iq "
+                "for I and Q side by side"
+            )
+        if assumed and _too_steady_for_power(samples):
+            self.warnings.append(
+                "read as linear power, but the samples vary as little as decibels or amplitudes "
+                "do: say which with --scale db (and --db-per-count), amplitude or power"
+            )
+
+
+def _too_steady_for_power(samples: np.ndarray) -> bool:
+    """A cell's outer deciles are 22 times apart in noise power, 4.7 in amplitude, less in dB."""
+    cells = samples.T if len(samples) >= 100 else samples.reshape(1, -1)
+    ratios = []
+    for cell in cells[:: max(1, len(cells) // 32)]:
+        values = cell[np.isfinite(cell) & (cell > 0)].astype(np.float64)
+        if len(values) >= 100:
+            low, high = np.quantile(values, [0.1, 0.9])
+            ratios.append(low / high)
+    return bool(ratios and np.median(ratios) > 1 / 8)
+
+
+def _plain(samples: np.ndarray) -> np.ndarray:
+    """The same values in C order and in a native type that the wire and the detector take."""
+    kind, size = samples.dtype.kind, samples.dtype.itemsize
+    if kind == "c":
+        return np.ascontiguousarray(samples, np.complex64 if size == 8 else np.complex128)
+    if kind in "iu" and size <= 4:
+        return np.ascontiguousarray(samples, samples.dtype.newbyteorder("="))
+    floats = np.ascontiguousarray(samples, np.float32 if size <= 4 else np.float64)
+    if floats.ndim == 3:
+        return floats.view(np.complex64 if size <= 4 else np.complex128)[..., 0]
+    return floats
