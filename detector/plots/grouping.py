@@ -1,0 +1,298 @@
+"""The compiled core of the plot extractor. Its work grows with the detections, not the cells.
+
+A *look* is a pulse, or a dwell in coherent mode. A *site* is a range cell, or a cell's Doppler
+bin. A detection is accepted if M of the last N looks had one at its site or the next, or if such
+a site already belongs to an open group. It then brings those earlier detections with it, and joins
+every open group within reach. A group is reported when it falls silent or has lasted a period.
+"""
+
+import math
+
+import numba
+import numpy as np
+
+from detector.plots.records import COUNTS, GROUP, LOOK, NEVER, NO_TIME, RULES, SITE
+
+BAD_INPUT = -1
+DOPPLER_REACH = 2
+
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+
+
+@_compiled
+def _empty(group: np.void) -> None:
+    group["hits"] = 0
+    group["due"] = group["first_cell"] = group["first_pulse"] = NEVER
+    group["last_cell"] = group["last_pulse"] = -1
+    group["snr_db"] = -np.inf
+    group["weight"] = group["pulse"] = group["cell"] = group["north"] = group["east"] = 0.0
+    group["doppler_cos"] = group["doppler_sin"] = 0.0
+
+
+@_compiled
+def _widen(group: np.void, cell: int, pulse: int, time_ns: int, azimuth: float) -> None:
+    group["first_cell"] = min(group["first_cell"], cell)
+    group["last_cell"] = max(group["last_cell"], cell)
+    if pulse < group["first_pulse"]:
+        group["first_pulse"], group["first_ns"], group["first_azimuth"] = pulse, time_ns, azimuth
+    if pulse > group["last_pulse"]:
+        group["last_pulse"], group["last_ns"], group["last_azimuth"] = pulse, time_ns, azimuth
+
+
+@_compiled
+def _add(group: np.void, look: np.void, cell: int, doppler: float, snr_db: float) -> None:
+    _widen(group, cell, look["pulse"], look["time_ns"], look["azimuth"])
+    weight = math.exp(min(max(snr_db, -300.0), 300.0) * (math.log(10) / 20))
+    group["hits"] += 1
+    group["snr_db"] = max(group["snr_db"], snr_db)
+    group["weight"] += weight
+    group["pulse"] += weight * (look["pulse"] - group["origin"])
+    group["cell"] += weight * cell
+    group["north"] += weight * look["north"]
+    group["east"] += weight * look["east"]
+    group["doppler_cos"] += weight * (math.cos(2 * math.pi * doppler) if doppler else 1.0)
+    group["doppler_sin"] += weight * (math.sin(2 * math.pi * doppler) if doppler else 0.0)
+
+
+@_compiled
+def _merge(group: np.void, other: np.void) -> None:
+    if other["hits"] == 0:
+        return
+    _widen(
+        group, other["first_cell"], other["first_pulse"], other["first_ns"], other["first_azimuth"]
+    )
+    _widen(group, other["last_cell"], other["last_pulse"], other["last_ns"], other["last_azimuth"])
+    group["due"] = min(group["due"], other["due"])
+    group["hits"] += other["hits"]
+    group["snr_db"] = max(group["snr_db"], other["snr_db"])
+    group["weight"] += other["weight"]
+    group["pulse"] += other["pulse"] + other["weight"] * (other["origin"] - group["origin"])
+    group["cell"] += other["cell"]
+    group["north"] += other["north"]
+    group["east"] += other["east"]
+    group["doppler_cos"] += other["doppler_cos"]
+    group["doppler_sin"] += other["doppler_sin"]
+    _empty(other)
+
+
+@_compiled
+def _settle(
+    now: int, counts: np.void, groups: np.ndarray, slots: np.ndarray, done: np.ndarray
+) -> None:
+    """Report and release the groups whose time has come before the look `now`."""
+    counts["due"] = NEVER
+    for place in range(counts["n_open"] - 1, -1, -1):
+        group = groups[slots[place]]
+        due = min(group["due"], group["ends"])
+        if due <= now and group["hits"]:
+            group["due"] = due
+            done[counts["n_done"]] = group
+            counts["n_done"] += 1
+            _empty(group)
+        if group["ends"] <= now:
+            counts["n_open"] -= 1
+            slots[place], slots[counts["n_open"]] = slots[counts["n_open"]], slots[place]
+        else:
+            counts["due"] = min(counts["due"], group["due"], group["ends"])
+
+
+@_compiled
+def _wrap(index: int, size: int) -> int:
+    return index if 0 <= index < size else index % size
+
+
+@_compiled
+def _is_accepted(now: int, cell: int, bin: int, rules: np.void, sites: np.ndarray) -> bool:
+    history, spread = 0, min(1, rules["n_bins"] - 1)
+    for near in range(max(cell - 1, 0), min(cell + 2, rules["n_cells"])):
+        for beside in range(bin - spread, bin + spread + 1):
+            site = sites[near, _wrap(beside, rules["n_bins"])]
+            if site["held_until"] > now:
+                return True
+            if now - site["look"] < rules["window"]:
+                history |= site["history"] << (now - site["look"])
+    hits = 0
+    for age in range(rules["window"]):
+        hits += history >> age & 1
+    return hits >= rules["needed"]
+
+
+@_compiled
+def _join(
+    now: int, cell: int, bin: int, rules: np.void, sites: np.ndarray, groups: np.ndarray
+) -> int:
+    """Merge the open groups within reach of a site. Returns the one left, or -1 for none."""
+    root, spread = -1, min(DOPPLER_REACH, rules["n_bins"] - 1)
+    for near in range(
+        max(cell - rules["reach"], 0), min(cell + rules["reach"] + 1, rules["n_cells"])
+    ):
+        for beside in range(bin - spread, bin + spread + 1):
+            site = sites[near, _wrap(beside, rules["n_bins"])]
+            if site["held_until"] <= now:
+                continue
+            other = site["group"]
+            while groups[other]["parent"] >= 0:
+                other = groups[other]["parent"]
+            site["group"] = other
+            if root < 0:
+                root = other
+            elif other != root:
+                # The older one lives on, which keeps the chains of parents short.
+                if groups[other]["origin"] < groups[root]["origin"]:
+                    root, other = other, root
+                _merge(groups[root], groups[other])
+                groups[root]["ends"] = max(groups[root]["ends"], groups[other]["ends"])
+                groups[other]["parent"] = root
+    return root
+
+
+@_compiled
+def _gather(
+    now: int,
+    cell: int,
+    bin: int,
+    group: np.void,
+    rules: np.void,
+    sites: np.ndarray,
+    strengths: np.ndarray,
+    looks: np.ndarray,
+) -> None:
+    """Add to a group the loose detections of the last N looks at a site and beside it."""
+    n_bins, window = rules["n_bins"], rules["window"]
+    spread = min(1, n_bins - 1)
+    for near in range(max(cell - 1, 0), min(cell + 2, rules["n_cells"])):
+        for beside in range(bin - spread, bin + spread + 1):
+            near_bin = _wrap(beside, n_bins)
+            site = sites[near, near_bin]
+            look, loose = site["look"], site["loose"]
+            site["loose"] = 0
+            while loose and now - look < window:
+                if loose & 1:
+                    turn = look % window
+                    _add(
+                        group, looks[turn], near, near_bin / n_bins, strengths[near, near_bin, turn]
+                    )
+                look, loose = look - 1, loose >> 1
+
+
+@_compiled
+def _in_sector(azimuth: float, sectors: np.ndarray) -> bool:
+    inside = False
+    for row in range(len(sectors)):
+        inside |= (azimuth - sectors[row, 0]) % 360 <= sectors[row, 1]
+    return inside
+
+
+@_compiled
+def _bin(doppler: np.ndarray, hit: int, n_bins: int) -> int:
+    return round(doppler[hit] * n_bins) % n_bins if n_bins > 1 else 0
+
+
+@_compiled
+def advance(
+    start: int,
+    pulse: np.ndarray,
+    cell: np.ndarray,
+    snr_db: np.ndarray,
+    doppler: np.ndarray,
+    seq: int,
+    end: int,
+    time_ns: int,
+    pulse_ns: float,
+    azimuth_deg: np.ndarray,
+    sectors: np.ndarray,
+    all_rules: np.ndarray,
+    all_counts: np.ndarray,
+    sites: np.ndarray,
+    strengths: np.ndarray,
+    looks: np.ndarray,
+    groups: np.ndarray,
+    slots: np.ndarray,
+    done: np.ndarray,
+) -> tuple[int, int, int]:
+    """Take the detections from `start` on, of the pulses `seq` to `end`, and fill `done`.
+
+    Returns where to start again (past the end if finished, else `done` was full), the number of
+    groups in `done`, and the next look at which to call even with no detections.
+    """
+    rules, counts = all_rules[0], all_counts[0]
+    n_bins, window = rules["n_bins"], rules["window"]
+    counts["n_done"] = 0
+    for hit in range(len(pulse) if start == 0 else 0):
+        earliest = pulse[hit - 1] if hit else seq
+        if not (earliest <= pulse[hit] < end and 0 <= cell[hit] < rules["n_cells"]):
+            return BAD_INPUT, 0, counts["due"]
+
+    while True:
+        now = (pulse[start] if start < len(pulse) else end) // n_bins
+        if counts["due"] <= now:
+            if counts["n_done"] + counts["n_open"] > len(done):
+                return start, counts["n_done"], counts["due"]
+            _settle(now, counts, groups, slots, done)
+        if start == len(pulse):
+            return start + 1, counts["n_done"], counts["due"]
+
+        first, row = start, pulse[start] - seq
+        while start < len(pulse) and pulse[start] == pulse[first]:
+            start += 1
+        azimuth = azimuth_deg[row] if len(azimuth_deg) else np.nan
+        if _in_sector(azimuth, sectors):
+            continue
+        turn = now % window
+        look = looks[turn]
+        look["pulse"], look["azimuth"] = pulse[first], azimuth
+        look["time_ns"] = time_ns if time_ns == NO_TIME else time_ns + round(row * pulse_ns)
+        look["north"] = math.cos(math.radians(azimuth))
+        look["east"] = math.sin(math.radians(azimuth))
+
+        # Three passes, so that a streak along range cannot accept itself cell by cell.
+        for hit in range(first, start):
+            bin = _bin(doppler, hit, n_bins)
+            site = sites[cell[hit], bin]
+            if not site["masked"]:
+                age = min(now - site["look"], window)
+                site["history"] = (site["history"] << age | 1) & (1 << window) - 1
+                site["loose"] = (site["loose"] << age | 1) & (1 << window) - 1
+                site["look"] = now
+                strengths[cell[hit], bin, turn] = snr_db[hit]
+        for hit in range(first, start):
+            bin = _bin(doppler, hit, n_bins)
+            site = sites[cell[hit], bin]
+            site["accepted"] = not site["masked"] and _is_accepted(
+                now, cell[hit], bin, rules, sites
+            )
+        for hit in range(first, start):
+            bin = _bin(doppler, hit, n_bins)
+            site = sites[cell[hit], bin]
+            if not site["accepted"]:
+                continue
+            slot = _join(now, cell[hit], bin, rules, sites, groups)
+            if slot < 0:
+                slot = slots[counts["n_open"]]
+                counts["n_open"] += 1
+                _empty(groups[slot])
+                groups[slot]["parent"], groups[slot]["origin"] = -1, pulse[first]
+            group = groups[slot]
+            site["group"] = slot
+            site["held_until"] = group["ends"] = now + rules["lifetime"]
+            _gather(now, cell[hit], bin, group, rules, sites, strengths, looks)
+            if group["hits"]:
+                group["due"] = min(group["due"], now + rules["period"])
+            counts["due"] = min(counts["due"], group["due"], group["ends"])
+
+
+def _compile_advance() -> None:
+    """One signature, compiled on import: the first target never waits for the compiler."""
+    integer, real = numba.int64, numba.float64
+    integers, reals = (numba.types.Array(kind, 1, "A", readonly=True) for kind in (integer, real))
+    rules, counts, site, look, group = map(numba.from_dtype, (RULES, COUNTS, SITE, LOOK, GROUP))
+    found = (integer, integers, integers, reals, reals)
+    block = (integer, integer, integer, real, reals)
+    fixed = (real[:, ::1], rules[::1])
+    memory = (counts[::1], site[:, ::1], numba.float32[:, :, ::1], look[::1])
+    advance.compile((*found, *block, *fixed, *memory, group[::1], integer[::1], group[::1]))
+    advance.disable_compile()
+
+
+if not numba.config.DISABLE_JIT:
+    _compile_advance()
