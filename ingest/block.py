@@ -1,6 +1,6 @@
 """The block of pulses that every file reader and live source produces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -34,6 +34,17 @@ class PulseBlock:
     @property
     def n_cells(self) -> int:
         return self.samples.shape[1]
+
+    def part(self, start: int, stop: int | None = None) -> "PulseBlock":
+        """Pulses `start` to `stop` of the block, counted from its first; shares the samples."""
+        if start == 0 and (stop is None or stop >= self.n_pulses):
+            return self
+        part = replace(self, samples=self.samples[start:stop], seq=self.seq + start)
+        if self.azimuth_deg is not None:
+            part.azimuth_deg = self.azimuth_deg[start:stop]
+        if self.time_ns is not None and self.prf_hz:
+            part.time_ns = self.time_ns + round(start * 1e9 / self.prf_hz)
+        return part
 
     def linear(self) -> np.ndarray:
         """What a detector takes: (n_pulses, n_cells) of complex I/Q or real linear power."""

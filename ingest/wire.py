@@ -1,0 +1,240 @@
+"""Version 1 of the pulse message: a topic, a msgpack header and the samples."""
+
+import array
+import re
+import reprlib
+from collections.abc import Sequence
+from math import inf
+from typing import Any, NamedTuple
+
+import msgpack
+import numpy as np
+
+from ingest.block import PulseBlock
+from ingest.errors import InputError
+from ingest.samples import SAMPLE_TYPES, named_samples
+
+VERSION = 1
+TOPIC_PREFIX = b"pulses/"
+DEFAULT_STREAM = "radar"
+MAX_STREAM_NAME = 64
+MAX_HEADER_BYTES = 1 << 20
+MAX_PULSES = 1 << 20
+MAX_SEQ = 1 << 62
+
+# Every reason that a message can be refused for. Fixed, since they become metric labels.
+REASONS = (
+    "frames",
+    "topic",
+    "header",
+    "version",
+    "seq",
+    "shape",
+    "dtype",
+    "scale",
+    "metadata",
+    "length",
+    "too_large",
+    "too_many_streams",
+    "samples",
+    "connection",
+    "internal",
+)
+
+_NAME = rf"[A-Za-z0-9_][A-Za-z0-9_.-]{{0,{MAX_STREAM_NAME - 1}}}"
+_NAME_RULE = (
+    f"1 to {MAX_STREAM_NAME} ASCII letters, digits, '_', '.' or '-', the first not '.' or '-'"
+)
+_match_topic = re.compile(rf"pulses/({_NAME})/".encode()).fullmatch
+_shown = reprlib.repr  # short and on one line, whatever a sender put there
+
+
+class Rejected(InputError):
+    """A message that cannot be used. `stream` and `pulses` are set where they could be read."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+        self.stream: str | None = None
+        self.pulses: range | None = None
+
+
+class Limits(NamedTuple):
+    """The largest samples frame and the widest pulse that a receiver takes."""
+
+    max_bytes: int = 64 << 20
+    max_cells: int = 1 << 18
+
+
+class Message(NamedTuple):
+    """`session` changes when the sender restarts; a `patient` sender prefers waiting to loss."""
+
+    stream: str
+    block: PulseBlock
+    session: int | None = None
+    patient: bool = False
+
+
+def check_stream_name(name: str) -> str:
+    """The name, if it is safe in a topic, a metric label and a file name."""
+    if not isinstance(name, str) or not re.fullmatch(_NAME, name):
+        raise InputError(f"a stream name is {_NAME_RULE}, not {_shown(name)}")
+    return name
+
+
+def encode(message: Message) -> list[Any]:
+    """The three frames of a message."""
+    block = message.block
+    dtype, samples = named_samples(block.samples)
+    header: dict[str, Any] = {
+        "v": VERSION,
+        "seq": int(block.seq),
+        "n_pulses": samples.shape[0],
+        "n_cells": samples.shape[1],
+        "dtype": dtype,
+    }
+    if block.scale != "power":
+        header["scale"] = block.scale
+    if block.scale == "db":
+        header["db_per_count"] = 1.0 if block.db_per_count is None else float(block.db_per_count)
+    if block.time_ns is not None:
+        header["time_ns"] = int(block.time_ns)
+    for key in ("prf_hz", "range0_m", "range_step_m"):
+        if (value := getattr(block, key)) is not None:
+            header[key] = float(value)
+    if block.azimuth_deg is not None:
+        header["azimuth_deg"] = np.asarray(block.azimuth_deg, np.float64).tolist()
+    if message.session is not None:
+        header["session"] = message.session
+    if message.patient:
+        header["patient"] = True
+    topic = TOPIC_PREFIX + message.stream.encode() + b"/"
+    return [topic, msgpack.packb(header), samples.reshape(-1).view(np.uint8).data]
+
+
+def decode(frames: Sequence[Any], limits: Limits = Limits()) -> Message:  # noqa: B008
+    """Check a message's frames (bytes, or any buffers), or raise `Rejected`.
+
+    The block shares the memory of the last frame where it is aligned and in native byte order.
+    """
+    if len(frames) != 3:
+        raise Rejected("frames", "a message must have 3 frames: topic, header and samples")
+    topic, packed, payload = frames
+    match = _match_topic(topic)
+    if match is None:
+        shown = _shown(bytes(memoryview(topic)[:100]))
+        raise Rejected("topic", f"the topic must be pulses/<{_NAME_RULE}>/, not {shown}")
+    stream = match[1].decode()
+    seq = n_pulses = None
+    try:
+        header = _unpack(packed)
+        seq, n_pulses = header.get("seq"), header.get("n_pulses")
+        session = header.get("session")
+        if session is not None and type(session) is not int:
+            session = None
+        block = _block(header, seq, n_pulses, payload, limits)
+        return Message(stream, block, session, header.get("patient") is True)
+    except Rejected as rejected:
+        rejected.stream = stream
+        if type(seq) is int and type(n_pulses) is int and seq >= 0 and 0 < n_pulses <= MAX_PULSES:
+            rejected.pulses = range(seq, seq + n_pulses)
+        raise
+
+
+def _unpack(packed: Any) -> dict[Any, Any]:
+    if len(packed) > MAX_HEADER_BYTES:
+        raise Rejected("too_large", f"the header is over {MAX_HEADER_BYTES} bytes")
+    try:
+        header = msgpack.unpackb(packed, strict_map_key=False)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
+        raise Rejected("header", f"the header is not msgpack ({type(error).__name__})") from None
+    if type(header) is not dict:
+        raise Rejected("header", f"the header must be a map, not {_shown(header)}")
+    version = header.get("v")
+    if version != VERSION or type(version) is not int:
+        raise Rejected("version", f"v must be {VERSION}, not {_shown(version)}")
+    return header
+
+
+def _block(
+    header: dict[Any, Any], seq: Any, n_pulses: Any, payload: Any, limits: Limits
+) -> PulseBlock:
+    get = header.get
+    n_cells, name = get("n_cells"), get("dtype")
+    if type(seq) is not int or not 0 <= seq <= MAX_SEQ:
+        raise Rejected("seq", f"seq must be an integer from 0 to 2**62, not {_shown(seq)}")
+    if type(n_pulses) is not int or type(n_cells) is not int or n_pulses < 1 or n_cells < 1:
+        shape = f"{_shown(n_pulses)} and {_shown(n_cells)}"
+        raise Rejected("shape", f"n_pulses and n_cells must be positive integers, not {shape}")
+    if type(name) is not str or name not in SAMPLE_TYPES:
+        raise Rejected("dtype", f"dtype must be a SigMF name such as cf32_le, not {_shown(name)}")
+    dtype, paired, is_complex, size = SAMPLE_TYPES[name]
+    n_bytes = n_pulses * n_cells * size
+    if n_cells > limits.max_cells or n_bytes > limits.max_bytes or n_pulses > MAX_PULSES:
+        raise Rejected(
+            "too_large",
+            f"{n_pulses} x {n_cells} samples of {name} are over the limit of {MAX_PULSES} pulses, "
+            f"{limits.max_cells} cells or {limits.max_bytes} bytes a message",
+        )
+    if len(payload) != n_bytes:
+        raise Rejected(
+            "too_large" if len(payload) > limits.max_bytes else "length",
+            f"{n_pulses} x {n_cells} samples of {name} take {n_bytes} bytes, not {len(payload)}",
+        )
+    samples = np.ndarray((n_pulses, n_cells, 2) if paired else (n_pulses, n_cells), dtype, payload)
+    if not (dtype.isnative and samples.flags.aligned):
+        samples = samples.astype(dtype.newbyteorder("="))
+    block = PulseBlock(samples, seq)
+    if len(header) > 5:  # more than the required keys
+        _read_scale(header, is_complex, block)
+        _read_metadata(header, block)
+    return block
+
+
+def _read_scale(header: dict[Any, Any], is_complex: bool, block: PulseBlock) -> None:
+    scale = header.get("scale")
+    if scale is None or scale == "power":
+        return
+    if scale not in ("amplitude", "db"):
+        raise Rejected("scale", f"scale must be power, amplitude or db, not {_shown(scale)}")
+    if is_complex:
+        raise Rejected("scale", f"scale {scale} is for real samples only")
+    block.scale = scale
+    if scale == "db":
+        block.db_per_count = _number("db_per_count", header.get("db_per_count"), 0, "scale")
+
+
+def _read_metadata(header: dict[Any, Any], block: PulseBlock) -> None:
+    get = header.get
+    if (value := get("time_ns")) is not None:
+        # A float is allowed, since JavaScript has no other number of this size.
+        if type(value) not in (int, float) or not 0 <= value < 1 << 63:
+            raise Rejected("metadata", f"time_ns must be a Unix time in ns, not {_shown(value)}")
+        block.time_ns = int(value)
+    if (value := get("prf_hz")) is not None:
+        block.prf_hz = _number("prf_hz", value, 0)
+    if (value := get("range0_m")) is not None:
+        block.range0_m = _number("range0_m", value, -inf)
+    if (value := get("range_step_m")) is not None:
+        block.range_step_m = _number("range_step_m", value, 0)
+    if (value := get("azimuth_deg")) is not None:
+        block.azimuth_deg = _azimuths(value, block.n_pulses)
+
+
+def _number(key: str, value: Any, above: float, reason: str = "metadata") -> float:
+    if type(value) not in (int, float) or not above < value < inf:
+        kind = "positive" if above == 0 else "finite"
+        raise Rejected(reason, f"{key} must be a {kind} number, not {_shown(value)}")
+    return float(value)
+
+
+def _azimuths(values: Any, n_pulses: int) -> np.ndarray:
+    if type(values) is list and len(values) == n_pulses:
+        try:
+            if -inf < sum(values) < inf:
+                return np.frombuffer(array.array("d", values))
+        except TypeError:
+            pass
+    raise Rejected(
+        "metadata", f"azimuth_deg must list {n_pulses} finite numbers, not {_shown(values)}"
+    )
