@@ -1,0 +1,99 @@
+"""The settings of the service."""
+
+from dataclasses import dataclass
+
+from detector.declare import Declared, setting
+from ingest.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceSettings(Declared):
+    """Sockets, limits, checkpoints, access and logs of `serve`."""
+
+    input: tuple[str, ...] = setting(
+        ("tcp://127.0.0.1:5555",), "Address that pulses come from; may be given several times."
+    )
+    input_socket: str = setting("sub", "Type of the input socket.", choices=("sub", "pull"))
+    input_bind: bool = setting(False, "Bind the input, for feeds to connect to.")
+    output: str = setting("tcp://127.0.0.1:5556", "Address to publish on. Port 0 takes a free one.")
+    metrics: str = setting("127.0.0.1:9464", "Host and port for metrics and health, or off.")
+    overload: str = setting(
+        "auto",
+        "When pulses come too fast: wait (back-pressure) or shed the oldest. auto waits on PULL "
+        "and for feeds that ask for it, and sheds otherwise.",
+        choices=("auto", "wait", "shed"),
+    )
+    queue_bytes: int = setting(
+        128 << 20, "Most bytes waiting for the detector before some are shed.", minimum=1 << 16
+    )
+    max_delay_s: float = setting(
+        1.0, "Longest wait for the detector before shedding.", minimum=1e-3
+    )
+    merge_bytes: int = setting(
+        1 << 20,
+        "Waiting messages of a stream are processed and answered as one, up to this size. "
+        "0 answers each by itself.",
+        minimum=0,
+    )
+    output_queue: int = setting(
+        10_000,
+        "Messages held for a slow subscriber before it loses some.",
+        minimum=1,
+        maximum=10**8,
+    )
+    max_message_bytes: int = setting(
+        64 << 20, "Largest samples frame accepted.", minimum=1, maximum=1 << 40
+    )
+    max_cells: int = setting(1 << 18, "Most range cells in a pulse.", minimum=1)
+    max_streams: int = setting(64, "Most streams at a time.", minimum=1)
+    silent_s: float = setting(
+        10.0, "A stream without pulses for this long is silent.", minimum=0.01
+    )
+    evict_s: float = setting(
+        3600.0,
+        "A stream without pulses for this long is forgotten, unless the configuration names it.",
+        minimum=0.01,
+    )
+    checkpoint_dir: str | None = setting(None, "Folder for checkpoints, to restart warm.")
+    checkpoint_s: float = setting(5.0, "Time between checkpoints of a stream.", minimum=0.01)
+    curve_key: str | None = setting(
+        None, "The service's .key_secret file. Turns on CURVE for input and output."
+    )
+    allow: tuple[str, ...] = setting(
+        (), "A .key file, or a folder of them, whose owners may feed and subscribe."
+    )
+    allow_feeds: tuple[str, ...] = setting((), "Like allow, for peers that may only feed.")
+    allow_subscribers: tuple[str, ...] = setting((), "Like allow, for peers that may only listen.")
+    profile_hz: float = setting(
+        20.0, "Profile messages a second for each watched stream.", minimum=0.1, maximum=1000
+    )
+    profile_cells: int = setting(
+        1024, "Most points in a profile; wider pulses are thinned.", minimum=1, maximum=1 << 16
+    )
+    log_format: str = setting("text", "Form of the log lines.", choices=("text", "json"))
+    log_level: str = setting(
+        "info", "Least severe level logged.", choices=("debug", "info", "warning", "error")
+    )
+
+    def __post_init__(self) -> None:
+        for name in ("input", "allow", "allow_feeds", "allow_subscribers"):
+            if isinstance(value := getattr(self, name), str):
+                object.__setattr__(self, name, (value,))
+        super().__post_init__()
+        if not self.input:
+            raise InputError("input needs at least one address")
+        if self.metrics != "off":
+            host_and_port(self.metrics, "metrics")
+        listed = self.allow or self.allow_feeds or self.allow_subscribers
+        if listed and self.curve_key is None:
+            raise InputError("an allow-list needs curve_key, the service's own key")
+        if self.curve_key is not None and not listed:
+            raise InputError("curve_key needs an allow-list: give allow, or nobody could connect")
+
+
+def host_and_port(address: str, name: str) -> tuple[str, int]:
+    """Split HOST:PORT. A port alone is on loopback."""
+    host, _, port = address.rpartition(":")
+    if not (port.isascii() and port.isdigit() and int(port) < 1 << 16) or "/" in host:
+        raise InputError(f"{name} must be HOST:PORT, such as 127.0.0.1:9464, not {address!r}")
+    return host.strip("[]") or "127.0.0.1", int(port)
