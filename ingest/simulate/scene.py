@@ -17,6 +17,12 @@ def _check_bounds(owner: object, **bounds: tuple[float, float]) -> None:
             raise InputError(f"{name} must be between {low:g} and {high:g}, not {value}")
 
 
+def seeded(seed: int) -> np.random.Generator:
+    if seed < 0:
+        raise InputError(f"seed must be at least 0, not {seed}")
+    return np.random.default_rng(seed)
+
+
 @dataclass(frozen=True)
 class Target:
     """An echo whose nearest cell is `cell` at `first_pulse`, and that lasts `n_pulses` (or stays).
@@ -128,7 +134,7 @@ def scatter_targets(
     seed: int = 0,
 ) -> tuple[Target, ...]:
     """`count` boats spread over the range, at random bearings and speeds of 2 to 12 m/s."""
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed)
     return tuple(
         Target(
             cell=round((index + rng.uniform(0.3, 0.7)) / count * (scene.n_cells - 1)),

@@ -7,26 +7,18 @@ import numpy as np
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.simulate.clutter import complex_noise, make_clutter
-from ingest.simulate.scene import Scene
+from ingest.simulate.scene import Scene, seeded
 from ingest.simulate.targets import TRUTH, Echo
 
 
 class Simulator:
     """An endless stream of a scene's I/Q. The same seed gives the same samples, however they are
-    cut into blocks, and the same clutter with or without targets.
+    cut into blocks, and the same clutter with or without targets."""
 
-    With `start_ns`, the Unix time of the first pulse, the blocks carry their time.
-    """
-
-    def __init__(self, scene: Scene, seed: int = 0, start_ns: int | None = None) -> None:
-        if seed < 0:
-            raise InputError(f"seed must be at least 0, not {seed}")
+    def __init__(self, scene: Scene, seed: int = 0) -> None:
         self.scene = scene
         self.next_pulse = 0
-        self._start_ns = start_ns
-        clutter_rng, self._noise_rng, *target_rngs = np.random.default_rng(seed).spawn(
-            2 + len(scene.targets)
-        )
+        clutter_rng, self._noise_rng, *target_rngs = seeded(seed).spawn(2 + len(scene.targets))
         self._clutter = make_clutter(scene, clutter_rng)
         self._echoes = [Echo(scene, index, rng) for index, rng in enumerate(target_rngs)]
         self._gain = 10 ** (-np.linspace(0, scene.falloff_db, scene.n_cells) / 20)
@@ -58,8 +50,6 @@ class Simulator:
             range0_m=scene.range0_m,
             range_step_m=scene.range_step_m,
         )
-        if self._start_ns is not None:
-            block.time_ns = self._start_ns + round(first * 1e9 / scene.prf_hz)
         if scene.scan_pulses is not None:
             block.azimuth_deg = pulse % scene.scan_pulses * (360 / scene.scan_pulses)
         return block, truth[np.argsort(truth["pulse"], kind="stable")]

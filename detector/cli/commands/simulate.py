@@ -1,0 +1,183 @@
+"""`garch-cfar simulate`."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from detector.cli.options import curve_options
+from detector.declare import unknown_name
+from ingest import Feed, wire
+from ingest.block import PulseBlock
+from ingest.errors import InputError
+from ingest.simulate import CLUTTERS, Scene, Simulator, Target, scatter_targets
+from ingest.simulate.live import in_real_time
+from ingest.simulate.save import check_ending, save_pulses, save_truth
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_FILE_PULSES = 20_000
+_BLOCK_SAMPLES = 1 << 16
+_TARGET_KEYS = {field.name: float if field.type is float else int for field in fields(Target)}
+
+_SCENE_FLAGS: dict[str, tuple[Any, str]] = {
+    "n_cells": (int, "Range cells in a pulse."),
+    "clutter": (click.Choice(CLUTTERS), "Law of the clutter."),
+    "shape": (float, "K or Weibull shape; smaller is spikier."),
+    "coefficients": (str, "GARCH k,alpha,beta."),
+    "garch_axis": (click.Choice(["time", "range"]), "Direction of the GARCH recursion."),
+    "speckle_pulses": (float, "Correlation length of the speckle (not GARCH's); 0 is white."),
+    "texture_pulses": (float, "Correlation length of the K texture in time."),
+    "texture_cells": (float, "Correlation length of the K texture in range."),
+    "falloff_db": (float, "Fall of the clutter from the first cell to the last."),
+    "noise_db": (float, "Receiver noise, relative to the first cell's clutter.  [default: none]"),
+    "prf_hz": (float, "Pulses a second."),
+    "wavelength_m": (float, "Carrier wavelength, for the targets' Doppler."),
+    "range0_m": (float, "Range of the first cell."),
+    "range_step_m": (float, "Spacing of the cells."),
+    "scan_pulses": (int, "Rotate the antenna once in this many pulses.  [default: staring]"),
+    "beamwidth_deg": (float, "Two-way width of the rotating beam at -3 dB."),
+    "fade_pulses": (int, "Pulses for which a Swerling 1 or 3 target keeps its power, if staring."),
+}
+
+
+def _scene_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for name, (kind, text) in reversed(_SCENE_FLAGS.items()):
+        flag = "--cells" if name == "n_cells" else f"--{name.replace('_', '-')}"
+        default = getattr(Scene, name)
+        if isinstance(default, tuple):
+            default = ",".join(map(str, default))
+        click.option(flag, name, type=kind, default=default, help=text)(command)
+    return command
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("file", type=_FILE, required=False)
+@click.option(
+    "--pulses",
+    type=click.IntRange(min=1),
+    help=f"Pulses to make.  [default: {_FILE_PULSES} in a file, no end when live]",
+)
+@click.option("--seed", default=0, help="The same seed gives the same samples.")
+@_scene_options
+@click.option(
+    "--targets",
+    type=click.IntRange(0, 1000),
+    help="Moving targets placed at random.  [default: 3, or 0 with --target]",
+)
+@click.option(
+    "--target",
+    "placed",
+    multiple=True,
+    metavar="KEY=VALUE,...",
+    help=f"A target of your own; may be repeated. Keys: {', '.join(_TARGET_KEYS)}.",
+)
+@click.option("--snr-db", default=Target.snr_db, help="Targets' mean power over the clutter.")
+@click.option("--swerling", default=Target.swerling, help="Targets' Swerling case, 0 to 4.")
+@click.option("--truth", type=_FILE, help="CSV for the truth.  [default: beside FILE]")
+@click.option("--to", "address", default="tcp://127.0.0.1:5555", help="Live: the feed's address.")
+@click.option(
+    "--socket", type=click.Choice(["pub", "push"]), default="pub", help="Live: type of socket."
+)
+@click.option("--bind/--connect", default=True, help="Live: bind the address, or connect to it.")
+@click.option("--stream", default=wire.DEFAULT_STREAM, help="Live: name of the stream.")
+@click.option("--flat-out", is_flag=True, help="Live: as fast as the service takes them.")
+@curve_options
+def command(
+    file: Path | None,
+    pulses: int | None,
+    seed: int,
+    targets: int | None,
+    placed: tuple[str, ...],
+    snr_db: float,
+    swerling: int,
+    truth: Path | None,
+    flat_out: bool,
+    **flags: Any,
+) -> None:
+    """Simulate clutter and moving targets, into FILE or live to a service.
+
+    FILE is a .npz, or a .npy for the I/Q alone; the truth goes beside it, as NAME.truth.csv.
+    Without FILE the pulses go to `garch-cfar serve`, in real time.
+
+    \b
+      garch-cfar simulate sea.npz --target cell=40,snr_db=15,speed_mps=6
+      garch-cfar simulate --scan-pulses 2000 --falloff-db 30 --noise-db -25
+    """
+    flags["coefficients"] = _coefficients(flags["coefficients"])
+    scene = Scene(**{name: flags.pop(name) for name in _SCENE_FLAGS})
+    if targets is None:
+        targets = 0 if placed else 3
+    own = tuple(_target(text, snr_db=snr_db, swerling=swerling) for text in placed)
+    scattered = scatter_targets(scene, targets, snr_db=snr_db, swerling=swerling, seed=seed)
+    scene = replace(scene, targets=own + scattered)
+    simulator = Simulator(scene, seed)
+
+    with ExitStack() as stack:
+        if file is None:
+            feed = stack.enter_context(Feed(**flags))
+            click.echo(f"Waiting for a receiver at {feed.address}", err=True)
+            feed.wait()
+        else:
+            _refuse_live_flags({*flags, "flat_out"})
+            check_ending(file)
+            pulses, truth = pulses or _FILE_PULSES, truth or file.with_suffix(".truth.csv")
+        if file or flat_out:
+            simulated = simulator.blocks(pulses, max(1, _BLOCK_SAMPLES // scene.n_cells))
+        else:
+            simulated = in_real_time(simulator, pulses)
+        blocks: Iterable[PulseBlock] = (block for block, _ in simulated)
+        if truth:
+            blocks = save_truth(stack.enter_context(truth.open("w", newline="")), simulated)
+        blocks = _with_progress(blocks, pulses)
+        if file and pulses:
+            save_pulses(file, scene, pulses, blocks)
+        else:
+            for block in blocks:
+                feed.send(block)
+    click.echo(
+        f"{'Wrote' if file else 'Sent'} {pulses:,} pulses of {scene.n_cells:,} cells "
+        f"to {file or feed.address}: {scene.clutter} clutter, {len(scene.targets)} "
+        f"target{'s' * (len(scene.targets) != 1)}" + (f", the truth in {truth}" if truth else "")
+    )
+
+
+def _refuse_live_flags(names: set[str]) -> None:
+    context = click.get_current_context()
+    for option in context.command.params:
+        source = context.get_parameter_source(option.name or "")
+        if option.name in names and source is click.core.ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"{option.opts[0]} is for a live feed: leave it or FILE out")
+
+
+def _with_progress(blocks: Iterable[PulseBlock], total: int | None) -> Iterator[PulseBlock]:
+    with tqdm(total=total, unit=" pulses", unit_scale=True, disable=None, leave=False) as bar:
+        for block in blocks:
+            yield block
+            bar.update(block.n_pulses)
+
+
+def _coefficients(text: str) -> tuple[float, float, float]:
+    try:
+        k, alpha, beta = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--coefficients takes k,alpha,beta, not {text!r}") from None
+    return k, alpha, beta
+
+
+def _target(text: str, **values: Any) -> Target:
+    for pair in text.split(","):
+        key, _, value = (part.strip() for part in pair.partition("="))
+        if key not in _TARGET_KEYS:
+            raise unknown_name(key, _TARGET_KEYS, "--target key")
+        try:
+            values[key] = _TARGET_KEYS[key](value)
+        except ValueError:
+            kind = "a number" if _TARGET_KEYS[key] is float else "a whole number"
+            raise InputError(f"--target: {key} must be {kind}, not {value!r}") from None
+    if "cell" not in values:
+        raise InputError(f"--target needs a cell, as in cell=40,{text}")
+    return Target(**values)

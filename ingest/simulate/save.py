@@ -1,0 +1,81 @@
+"""Simulated pulses and their truth, written as they are made."""
+
+import csv
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ingest.block import PulseBlock
+from ingest.errors import InputError
+from ingest.simulate.scene import Scene
+from ingest.simulate.targets import TRUTH
+
+
+def check_ending(path: Path) -> None:
+    if path.suffix.lower() not in (".npy", ".npz"):
+        raise InputError(f"{path}: the file must end in .npz, or in .npy for the samples alone")
+
+
+def save_pulses(path: Path, scene: Scene, n_pulses: int, blocks: Iterable[PulseBlock]) -> None:
+    """Write a .npy of the samples, or a .npz that also has the PRF, the ranges and the azimuth."""
+    check_ending(path)
+    with _whole_or_not_at_all(path) as file:
+        if path.suffix.lower() == ".npy":
+            _write_samples(file, (n_pulses, scene.n_cells), blocks)
+            return
+        with zipfile.ZipFile(file, "w") as archive:
+            with archive.open("pulses.npy", "w", force_zip64=True) as member:
+                azimuths = _write_samples(member, (n_pulses, scene.n_cells), blocks)
+            labels = {
+                "range_m": scene.range0_m + scene.range_step_m * np.arange(scene.n_cells),
+                "range_step_m": scene.range_step_m,
+                "prf_hz": scene.prf_hz,
+                "wavelength_m": scene.wavelength_m,
+            }
+            if azimuths:
+                labels["azimuth_deg"] = np.concatenate(azimuths)
+            for name, values in labels.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(values))
+
+
+def save_truth(
+    file: IO[str], simulated: Iterable[tuple[PulseBlock, np.ndarray]]
+) -> Iterator[PulseBlock]:
+    """Pass the blocks on, writing their truth as CSV on the way."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(TRUTH.names or ())
+    for block, truth in simulated:
+        writer.writerows(
+            ["" if value != value else round(value, 4) for value in row] for row in truth.tolist()
+        )
+        yield block
+
+
+def _write_samples(
+    file: IO[bytes], shape: tuple[int, int], blocks: Iterable[PulseBlock]
+) -> list[np.ndarray]:
+    """Returns the azimuths that came with the blocks."""
+    header = {"descr": np.dtype(np.complex64).str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(file, header)
+    azimuths = []
+    for block in blocks:
+        file.write(block.samples.tobytes())
+        if block.azimuth_deg is not None:
+            azimuths.append(block.azimuth_deg)
+    return azimuths
+
+
+@contextmanager
+def _whole_or_not_at_all(path: Path) -> Iterator[IO[bytes]]:
+    partial = path.with_name(path.name + ".partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

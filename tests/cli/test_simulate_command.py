@@ -1,0 +1,76 @@
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import zmq
+from click.testing import CliRunner
+
+from detector.cli.main import main
+from ingest import wire
+from ingest.files import ReadOptions, open_recording
+from ingest.simulate import Scene, Simulator, Target
+
+
+def simulate(*args):
+    return CliRunner().invoke(main, ["simulate", *map(str, args)])
+
+
+@pytest.mark.parametrize("name", ["sea.npz", "sea.npy"])
+def test_the_file_and_its_truth_are_the_librarys(tmp_path, name):
+    flags = "--pulses 3000 --cells 50 --seed 4 --scan-pulses 700 --snr-db 12 --range-step-m 7.5"
+    result = simulate(tmp_path / name, *flags.split(), "--target", "cell=9,azimuth_deg=40")
+    assert result.exit_code == 0, result.output
+    target = Target(9, snr_db=12, azimuth_deg=40)
+    scene = Scene(n_cells=50, scan_pulses=700, range_step_m=7.5, targets=(target,))
+    block, truth = Simulator(scene, 4).read(3000)
+
+    with open_recording(tmp_path / name, ReadOptions()) as recording:
+        read = recording.read()
+        assert recording.warnings == []
+    np.testing.assert_allclose(read.samples, block.samples, rtol=1e-6)
+    if name.endswith("npz"):
+        assert (read.prf_hz, read.range0_m, read.range_step_m) == (1000, 300, 7.5)
+        np.testing.assert_allclose(read.azimuth_deg, block.azimuth_deg)
+    saved = np.genfromtxt(tmp_path / "sea.truth.csv", delimiter=",", names=True)
+    for column in truth.dtype.names:
+        np.testing.assert_allclose(saved[column], truth[column], atol=1e-4)
+
+
+def test_a_live_feed_waits_for_its_receiver_and_keeps_the_prf():
+    flags = "simulate --pulses 400 --cells 8 --stream north --to tcp://127.0.0.1:0"
+    command = [sys.executable, "-m", "detector.cli", *flags.split()]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+                socket.rcvtimeo = 60_000
+                socket.subscribe(b"pulses/north/")
+                socket.connect(process.stderr.readline().split()[-1])
+                blocks = [wire.decode(socket.recv_multipart()).block for _ in range(20)]
+            assert time.time_ns() - blocks[0].time_ns >= 0.39e9
+            assert process.wait(60) == 0
+        finally:
+            process.kill()
+    assert [block.seq for block in blocks] == list(range(0, 400, 20))
+    assert blocks[1].time_ns - blocks[0].time_ns == 20_000_000
+
+
+@pytest.mark.parametrize(
+    ("args", "said"),
+    [
+        ("x.txt", ".npz"),
+        ("x.npz --target snr_db=3", "needs a cell"),
+        ("x.npz --target cel=3", "did you mean 'cell'"),
+        ("x.npz --target cell=3,swerling=two", "whole number"),
+        ("x.npz --coefficients 1,2", "k,alpha,beta"),
+        ("x.npz --seed -1", "seed"),
+        ("x.npz --flat-out", "live feed"),
+    ],
+)
+def test_mistakes_are_named_and_write_nothing(tmp_path, monkeypatch, args, said):
+    monkeypatch.chdir(tmp_path)
+    result = simulate(*args.split())
+    assert result.exit_code != 0
+    assert said in result.output
+    assert not list(tmp_path.iterdir())
