@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from ingest.block import Scale
+from ingest.block import PulseBlock, Scale
 from ingest.errors import InputError
+from ingest.samples import SAMPLE_TYPES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,7 @@ class ReadOptions:
     cells: int | None = None
     dtype: str | None = None
     header_bytes: int = 0
+    partial: bool = False
     polarisation: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -46,7 +48,19 @@ class ReadOptions:
             raise InputError(f"range_axis must be 0 or 1, not {self.range_axis}")
         if self.scale not in (None, *get_args(Scale)):
             raise InputError(f"scale must be power, amplitude or db, not {self.scale!r}")
+        if self.dtype is not None and self.dtype not in SAMPLE_TYPES:
+            raise InputError(f"dtype must be one of {', '.join(SAMPLE_TYPES)}, not {self.dtype!r}")
         if self.db_per_count is not None:
             if self.scale not in (None, "db"):
                 raise InputError(f"db_per_count goes with the scale db, not with {self.scale}")
             object.__setattr__(self, "scale", "db")
+
+    def applied_to(self, block: PulseBlock) -> PulseBlock:
+        """The same block, changed to the scale and geometry that were given."""
+        for name in ("scale", "db_per_count", "prf_hz", "range0_m", "range_step_m"):
+            if (value := getattr(self, name)) is not None:
+                setattr(block, name, value)
+        block.db_per_count = (block.db_per_count or 1.0) if block.scale == "db" else None
+        if block.range_step_m is not None and block.range0_m is None:
+            block.range0_m = 0.0
+        return block

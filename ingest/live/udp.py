@@ -1,0 +1,75 @@
+"""Non-blocking UDP sockets from addresses like udp://239.1.2.3:4000?interface=10.0.0.5&ttl=1.
+
+For a multicast group, `interface` is this host's address on the network to use; like every
+default it is loopback.
+"""
+
+import ipaddress
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from urllib.parse import parse_qsl, urlsplit
+
+from ingest.errors import InputError
+
+MAX_DATAGRAM_BYTES = 65_535
+_RECEIVE_BUFFER_BYTES = 16 << 20  # the system may grant less
+
+
+@dataclass(frozen=True)
+class _Endpoint:
+    host: str
+    port: int
+    multicast: bool
+    interface: bytes
+    ttl: int
+
+
+def open_receiver(url: str) -> socket.socket:
+    """A bound socket; for a multicast address it has joined the group."""
+    with _opening(url) as (udp, endpoint):
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
+        if endpoint.multicast:
+            udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # others may listen too
+            membership = socket.inet_aton(endpoint.host) + endpoint.interface
+            udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+        udp.bind((endpoint.host, endpoint.port))
+        return udp
+
+
+def open_sender(url: str) -> tuple[socket.socket, tuple[str, int]]:
+    """A socket, and the address to give to its `sendto`."""
+    with _opening(url) as (udp, endpoint):
+        if not endpoint.port:
+            raise InputError("datagrams cannot be sent to port 0")
+        if endpoint.multicast:
+            udp.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, endpoint.interface)
+            udp.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, endpoint.ttl)
+        return udp, (endpoint.host, endpoint.port)
+
+
+@contextmanager
+def _opening(url: str) -> Iterator[tuple[socket.socket, _Endpoint]]:
+    udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    udp.setblocking(False)
+    try:
+        yield udp, _parse(url)
+    except (OSError, ValueError, OverflowError) as error:
+        udp.close()
+        raise InputError(f"cannot use {url}: {error}") from error
+
+
+def _parse(url: str) -> _Endpoint:
+    parts = urlsplit(url)
+    if parts.scheme != "udp" or not parts.hostname or parts.port is None:
+        raise InputError("the address must look like udp://127.0.0.1:4000")
+    query = dict(parse_qsl(parts.query, keep_blank_values=True))
+    interface = ipaddress.IPv4Address(query.pop("interface", "127.0.0.1"))
+    ttl = int(query.pop("ttl", "1"))
+    if query:
+        raise InputError(f"the options are interface and ttl, not {', '.join(query)}")
+    host = socket.gethostbyname(parts.hostname)
+    return _Endpoint(
+        host, parts.port, ipaddress.ip_address(host).is_multicast, interface.packed, ttl
+    )

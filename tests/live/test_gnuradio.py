@@ -1,0 +1,131 @@
+import struct
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ingest import wire
+from ingest.errors import InputError
+from ingest.files import ReadOptions
+from ingest.live import GnuRadioDecoder
+
+CELLS = 12
+PULSES = (np.arange(60 * CELLS) * (1 + 2j)).astype(np.complex64).reshape(-1, CELLS)
+# What pmt.serialize_str of GNU Radio 3.10.5 gives for a value of each type.
+VALUES = [
+    bytes.fromhex(text)
+    for text in (
+        "00",
+        "01",
+        "06",
+        "0200026162",
+        "0300000005",
+        "0d0000010000000000",
+        "0b0000000000000007",
+        "043ff8000000000000",
+        "053ff00000000000004000000000000000",
+        "070001",
+        "08000000020000",
+        "09070200016200090702000161030000000106",
+        "0c000000020b0000000000000007043fe0000000000000",
+        "0a00000000030100010203",
+        "0a0300000002010000010002",
+        "0a0a000000010100000000003f800000",
+        "0a0b00000001010000000000000000003ff0000000000000",
+    )
+]
+SEVEN_AND_A_HALF_SECONDS = VALUES[12]
+
+
+def tagged(offset, samples, values=(), key=b"name"):
+    header = struct.pack("<HBQQ", 0x5FF0, 1, offset, len(values))
+    symbol = b"\x02" + len(key).to_bytes(2) + key
+    tags = (struct.pack("<Q", offset) + symbol + value + b"\x01" for value in values)
+    return header + b"".join(tags) + samples.tobytes()
+
+
+def decoded(frames, **options):
+    decoder = GnuRadioDecoder(ReadOptions(cells=CELLS, **options))
+    return [message for frame in frames for message in decoder.decode([b"key", frame])]
+
+
+def pulse_numbers(messages):
+    """The pulses that came out, each checked against the one that went in."""
+    numbers = []
+    for message in messages:
+        block = wire.decode(wire.encode(message)).block
+        np.testing.assert_array_equal(block.linear(), PULSES[block.seq :][: block.n_pulses])
+        numbers += range(block.seq, block.seq + block.n_pulses)
+    return numbers
+
+
+@given(st.sets(st.integers(1, PULSES.size - 1)), st.booleans())
+def test_messages_may_be_cut_anywhere(cuts, tags):
+    stream = PULSES.ravel()
+    spans = list(pairwise([0, *sorted(cuts), stream.size]))
+    frames = [tagged(a, stream[a:b], VALUES) if tags else stream[a:b].tobytes() for a, b in spans]
+    assert pulse_numbers(decoded(frames)) == list(range(60))
+
+
+@pytest.mark.parametrize("vector", [1, 4])
+def test_a_late_start_and_a_loss_keep_pulses_aligned(vector):
+    stream = PULSES.ravel()
+    frames = [tagged(at // vector, stream[at : at + 40]) for at in range(40, 720, 40) if at != 400]
+    assert pulse_numbers(decoded(frames)) == [*range(4, 33), *range(37, 60)]
+
+
+def test_interleaved_shorts_are_counted_as_the_flowgraph_counts_them():
+    shorts = PULSES.view(np.float32).astype("<i2").ravel()
+    frames = [tagged(at, shorts[at : at + 45]) for at in range(45, shorts.size, 45)]
+    assert pulse_numbers(decoded(frames, dtype="ci16_le")) == list(range(2, 60))
+
+
+def test_a_restarted_flowgraph_is_a_new_session():
+    frames = [tagged(0, PULSES[:2]), tagged(24, PULSES[2:4]), tagged(0, PULSES[:2])]
+    assert [(m.block.seq, m.session) for m in decoded(frames)] == [(0, 0), (2, 0), (0, 1)]
+
+
+def test_rx_time_dates_the_pulses():
+    frames = [
+        tagged(0, PULSES[:2], [SEVEN_AND_A_HALF_SECONDS], b"rx_time"),
+        tagged(24, PULSES[2:4]),
+    ]
+    times = [message.block.time_ns for message in decoded(frames, prf_hz=100.0)]
+    assert times == [7_500_000_000, 7_520_000_000]
+
+
+def test_samples_that_begin_like_a_header_are_samples():
+    frames = [bytes(CELLS), b"\xf0\x5f\x01" + bytes(2 * CELLS - 3)]
+    assert decoded(frames, dtype="ru8")[1].block.samples[0, 0] == 0xF0
+
+
+def test_limits_and_options():
+    with pytest.raises(InputError, match="--cells"):
+        GnuRadioDecoder(ReadOptions())
+    with pytest.raises(wire.Rejected, match="over 262,144 values"):
+        decoded([tagged(0, PULSES, [b"\x08\xff\xff\xff\xff"])])
+    with pytest.raises(wire.Rejected, match="truncated"):
+        decoded([tagged(0, PULSES, [b"\x0a\x0b\xff\xff\xff\xff\x01\x00"])])
+
+
+@given(
+    st.lists(
+        st.binary(max_size=80)
+        | st.builds(
+            lambda offset, n_tags, rest: struct.pack("<HBQQ", 0x5FF0, 1, offset, n_tags) + rest,
+            st.integers(0, 20) | st.integers(0, 2**64 - 1),
+            st.integers(0, 2),
+            st.lists(st.sampled_from(VALUES) | st.binary(max_size=9)).map(b"".join),
+        )
+    )
+)
+def test_any_bytes_give_valid_pulses_or_a_rejection(frames):
+    decoder = GnuRadioDecoder(ReadOptions(cells=2, dtype="ru8", prf_hz=1.0))
+    for frame in frames:
+        try:
+            messages = decoder.decode([frame])
+        except wire.Rejected:
+            continue
+        assert all(wire.decode(wire.encode(message)).block.n_cells == 2 for message in messages)
