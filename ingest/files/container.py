@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import get_args
 
 import numpy as np
@@ -26,7 +26,7 @@ _SCALAR_NAMES = {
     "wavelength_m": ("wavelength_m", "wavelength"),
     "db_per_count": ("db_per_count",),
 }
-_I_AND_Q = (("i", "q"), ("re", "im"), ("real", "imag"), ("inphase", "quadrature"))
+_I_AND_Q = (("i", "q"), ("re", "im"), ("real", "imag"), ("in-?phase", "quadrature"))
 
 
 def container_contents(variables: Mapping[str, Variable], options: ReadOptions) -> Contents:
@@ -51,14 +51,13 @@ def container_contents(variables: Mapping[str, Variable], options: ReadOptions) 
     return contents
 
 
-def quadrature_name(name: str, names: list[str]) -> str | None:
-    """The name among `names` that is to Q what `name` is to I, as in data_I and data_Q."""
-    lowered = {other.lower(): other for other in names}
+def quadrature_name(name: str, names: Container[str]) -> str | None:
+    """The one of `names` that is to Q what `name` is to I, as data_q to data_i, in lower case."""
     for i, q in _I_AND_Q:
         for pattern in (rf"(?<![^./]){i}", rf"{i}$"):
             partner, n_changed = re.subn(pattern, q, name.lower(), count=1)
-            if n_changed and partner in lowered:
-                return lowered[partner]
+            if n_changed and partner in names:
+                return partner
     return None
 
 
@@ -66,8 +65,9 @@ def _choose(candidates: Mapping[str, Variable]) -> str:
     """The only I/Q array; failing any, the only matrix; failing any, the only vector."""
     arrays = {name: v for name, v in candidates.items() if v.size > 1}
     iq = [name for name, v in arrays.items() if v.dtype.kind == "c" or v.shape[2:] == (2,)]
+    spelling = {name.lower(): name for name in arrays}
     for name, array in arrays.items():
-        partner = quadrature_name(name, list(arrays))
+        partner = spelling.get(quadrature_name(name, spelling) or "")
         if partner and arrays[partner].shape == array.shape:
             iq.append(f"{name},{partner}")
     matrices = [name for name, v in arrays.items() if max(v.shape) < v.size]

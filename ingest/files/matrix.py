@@ -141,5 +141,3 @@ def _fit(labels: Labels, n_pulses: int, n_cells: int, warnings: list[str]) -> No
         else:
             labels.range0_m = float(ranges[0])
             labels.range_step_m = float(step) or labels.range_step_m
-    if labels.range_step_m is not None and labels.range0_m is None:
-        labels.range0_m = 0.0

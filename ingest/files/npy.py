@@ -32,7 +32,7 @@ def read_npy(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     if array.dtype.hasobject:
         raise InputError(PICKLE_REFUSED)
     if array.dtype.names:
-        return container_contents({n: _field(array, n) for n in array.dtype.names}, options)
+        return container_contents({n: array.field(n) for n in array.dtype.names}, options)
     contents = matrix_contents(array, Labels(), options)
     if file.seek(0, 2) > _end_of_array(file):
         contents.warnings.append("the file goes on after its first array, and the rest is not read")
@@ -81,17 +81,6 @@ def _variable(file: IO[bytes], file_size: int) -> Variable:
     if fortran_order:
         return stored(file, file.tell(), shape[::-1] or (1,), dtype).transposed()
     return stored(file, file.tell(), shape or (1,), dtype)
-
-
-def _field(array: Variable, name: str) -> Variable:
-    dtype = array.dtype[name]
-
-    def take(axis: int, start: int, stop: int) -> np.ndarray:
-        if axis < len(array.shape):
-            return array.take(axis, start, stop)[name]
-        return array.whole()[name].take(range(start, stop), axis)
-
-    return Variable(array.shape + dtype.shape, dtype.base, take)
 
 
 def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, files: ExitStack) -> Variable:

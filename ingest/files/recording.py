@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ingest.errors import InputError, MissingExtraError
 from ingest.files.limits import MAX_CELLS
 from ingest.files.options import ReadOptions
 
+LIGHT_SPEED_MPS = 299_792_458.0
 _BLOCK_SAMPLES = 1 << 16
 _PROBE_SAMPLES = 1 << 18
 
@@ -62,11 +63,7 @@ class Recording:
         self.warnings = contents.warnings
         self._source = contents.blocks
         self._files = files
-        self._overrides: dict[str, Any] = {
-            name: getattr(options, name)
-            for name in ("scale", "db_per_count", "prf_hz", "range0_m", "range_step_m")
-            if getattr(options, name) is not None
-        }
+        self._options = options
         if not self.n_pulses or not self.n_cells:
             raise InputError("the file holds no samples")
         if self.n_cells > MAX_CELLS:
@@ -85,7 +82,7 @@ class Recording:
         self.range0_m = first.range0_m
         self.range_step_m = first.range_step_m
         self.has_azimuth = first.azimuth_deg is not None
-        if self.is_complex and options.scale is not None:
+        if self.is_complex and options.scale not in (None, "power"):
             raise InputError("the samples are I/Q, and --scale is for real samples only")
         if not self.is_complex and self.scale == "power":
             assumed = options.scale is None and not contents.states_scale
@@ -138,12 +135,7 @@ class Recording:
 
     def _blocks(self, n_pulses: int) -> Iterator[PulseBlock]:
         for block in self._source(n_pulses):
-            block = replace(block, samples=_plain(block.samples), **self._overrides)
-            if block.scale != "db":
-                block.db_per_count = None
-            elif block.db_per_count is None:
-                block.db_per_count = 1.0
-            yield block
+            yield self._options.applied_to(replace(block, samples=_plain(block.samples)))
 
     def _check_power(self, samples: np.ndarray, assumed: bool) -> None:
         values = samples[np.isfinite(samples)]

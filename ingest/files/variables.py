@@ -35,6 +35,17 @@ class Variable:
             lambda axis, start, stop: self.take(last - axis, start, stop).T,
         )
 
+    def field(self, name: str) -> "Variable":
+        """One field of an array of records."""
+        dtype = self.dtype[name]
+
+        def take(axis: int, start: int, stop: int) -> np.ndarray:
+            if axis < len(self.shape):
+                return self.take(axis, start, stop)[name]
+            return self.whole()[name].take(range(start, stop), axis)
+
+        return Variable(self.shape + dtype.shape, dtype.base, take)
+
     def describe(self) -> str:
         return f"{' x '.join(map(str, self.shape))} {self.dtype.name}"
 

@@ -1,0 +1,90 @@
+"""The IPv4 UDP datagrams of a pcap or pcapng capture, with their fragments joined."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ingest.errors import InputError
+from ingest.extras import require
+from ingest.files.limits import MAX_PACKET_BYTES, check_size
+
+# By link type: where the EtherType is (None if there is none), and the length of the header.
+_LINK_HEADERS = {
+    0: (None, 4),  # BSD loopback
+    1: (12, 14),  # Ethernet
+    12: (None, 0),  # raw IP, under its three numbers
+    101: (None, 0),
+    228: (None, 0),
+    113: (14, 16),  # Linux "any"
+    276: (0, 20),
+}
+_VLAN_TAGS = (b"\x81\x00", b"\x88\xa8")
+_UDP = 17
+_MAX_UNFINISHED = 64  # datagrams that wait for more fragments
+_MAX_FRAGMENTS = 128
+
+
+class Datagram(NamedTuple):
+    time_ns: int
+    port: int
+    payload: bytes
+
+
+class _CheckedFile(io.BufferedReader):
+    """dpkt reads whatever length a packet claims, and does not mind getting less."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is None or size < 0:
+            raise InputError("the capture is damaged: a packet has a negative length")
+        check_size(size, "a packet of the capture", MAX_PACKET_BYTES)
+        data = super().read(size)
+        if len(data) < size and (data or size not in (8, 16)):  # the end falls before a header
+            raise InputError("the capture is truncated: it ends inside a packet")
+        return data
+
+
+def udp_datagrams(path: Path) -> Iterator[Datagram]:
+    dpkt = require("dpkt", extra="pcap", purpose="Reading a packet capture")
+    unfinished: dict[bytes, dict[int, tuple[bytes, bool]]] = {}
+    with _CheckedFile(io.FileIO(path)) as file:
+        is_pcapng = file.peek(4).startswith(b"\n\r\r\n")
+        reader = dpkt.pcapng.Reader(file) if is_pcapng else dpkt.pcap.Reader(file)
+        if reader.datalink() not in _LINK_HEADERS:
+            raise InputError(f"link type {reader.datalink()} is not Ethernet, loopback or raw IP")
+        for seconds, frame in reader:
+            packet = _ipv4_packet(frame, *_LINK_HEADERS[reader.datalink()])
+            if len(packet) < 20 or packet[0] >> 4 != 4 or packet[9] != _UDP:
+                continue
+            udp = _reassembled(packet, unfinished)
+            if len(udp) >= 8:
+                yield Datagram(round(seconds * 10**9), int.from_bytes(udp[2:4]), udp[8:])
+
+
+def _ipv4_packet(frame: bytes, type_at: int | None, length: int) -> bytes:
+    if type_at is None:
+        return frame[length:]
+    while frame[type_at : type_at + 2] in _VLAN_TAGS:
+        type_at, length = length + 2, length + 4
+    return frame[length:] if frame[type_at : type_at + 2] == b"\x08\x00" else b""
+
+
+def _reassembled(packet: bytes, unfinished: dict[bytes, dict[int, tuple[bytes, bool]]]) -> bytes:
+    """The whole UDP datagram once its last missing fragment has come, and nothing until then."""
+    payload = packet[(packet[0] & 15) * 4 : int.from_bytes(packet[2:4])]
+    offset, more = (int.from_bytes(packet[6:8]) & 0x1FFF) * 8, bool(packet[6] & 0x20)
+    if not offset and not more:
+        return payload
+    key = packet[4:6] + packet[12:20]  # identification, source, destination
+    fragments = unfinished.setdefault(key, {})
+    fragments[offset] = payload, more
+    if len(unfinished) > _MAX_UNFINISHED or len(fragments) > _MAX_FRAGMENTS:
+        del unfinished[key if len(fragments) > _MAX_FRAGMENTS else next(iter(unfinished))]
+    whole = b""
+    while len(whole) in fragments and fragments[len(whole)][0]:
+        payload, more = fragments[len(whole)]
+        whole += payload
+        if not more:
+            unfinished.pop(key, None)
+            return whole
+    return b""

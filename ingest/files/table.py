@@ -1,0 +1,153 @@
+"""Text to a table of numbers, leaving out titles, comments and columns of words."""
+
+import re
+from array import array
+from collections import Counter
+from dataclasses import dataclass, replace
+from operator import itemgetter
+
+import numpy as np
+
+from ingest.errors import InputError
+from ingest.files.dialect import Dialect, is_number, sniff
+from ingest.files.options import ReadOptions
+
+_SAMPLE_CHARACTERS = 100_000
+_IGNORED_LINE = re.compile(r"""[\s,;|"\x1a]*($|#|%|//)""")
+
+Line = tuple[int, str]
+
+
+@dataclass
+class Table:
+    """`names` and `positions` (counted from 1) describe the columns of `values`."""
+
+    values: np.ndarray
+    names: list[str]
+    positions: list[int]
+    dialect: Dialect
+    warnings: list[str]
+
+
+def read_table(text: str, options: ReadOptions) -> Table:
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's hint
+        options = replace(options, delimiter=options.delimiter or declared[1])
+    all_lines = re.split(r"\r*\n|\r", text.rstrip("\x1a"))
+    numbered = list(enumerate(all_lines, 1))[options.skip_rows :]
+    lines = [line for line in numbered if not _IGNORED_LINE.match(line[1])]
+    sample = _sample(lines)
+    dialect = sniff(sample, options)
+    width, columns = _layout([dialect.split(line) for line in sample])
+
+    n_titles = _count_titles(lines, dialect, width, columns)
+    titles, body = lines[:n_titles], lines[n_titles:]
+    warnings = [
+        f"line {number} is taken for a title, not for samples: {line[:60]!r}"
+        for number, line in titles[-3:]
+        if any(map(is_number, dialect.split(line)))
+    ]
+    if body[-1][0] == len(all_lines):
+        _check_last_number([dialect.split(line)[-1] for _, line in body[-200:]], warnings)
+    values = _values(body, dialect, width, columns)
+
+    # NumPy writes its header as a comment.
+    above = [
+        line for number, line in numbered[: body[0][0] - 1 - options.skip_rows] if line.strip()
+    ]
+    header = dialect.split((titles[-1][1] if titles else "".join(above[-1:])).lstrip("#%"))
+    if not columns[-1] < len(header) <= width:
+        header = [""] * width
+    names = [header[column].strip() for column in columns]
+    return Table(values, names, [column + 1 for column in columns], dialect, warnings)
+
+
+def _sample(lines: list[Line]) -> list[str]:
+    if not lines:
+        raise InputError("the file holds no rows of numbers")
+    n_wanted = min(300, max(5, _SAMPLE_CHARACTERS // len(lines[len(lines) // 2][1])))
+    step = max(1, len(lines) // n_wanted)
+    return [line for _, line in lines[:5] + lines[5::step]]
+
+
+def _layout(rows: list[list[str]]) -> tuple[int, list[int]]:
+    """The usual number of fields in a row, and which of them hold numbers."""
+    numeric = [[is_number(field) for field in row] for row in rows]
+    widths = Counter(len(row) for row in numeric if any(row))
+    if not widths:
+        raise InputError("the file holds no rows of numbers; see --delimiter and --encoding")
+    width = widths.most_common(1)[0][0]
+    # One number is enough to keep a column, so that a damaged one is reported, not left out.
+    usual = [row for row in numeric if any(row) and len(row) == width]
+    return width, np.flatnonzero(np.any(usual[len(usual) // 4 :], axis=0)).tolist()
+
+
+def _count_titles(lines: list[Line], dialect: Dialect, width: int, columns: list[int]) -> int:
+    for index, (number, line) in enumerate(lines):
+        fields = dialect.split(line)
+        if _numbers_the_columns(fields):
+            continue
+        if len(fields) == width and all(is_number(fields[column]) for column in columns):
+            return index
+        if sum(map(is_number, fields)) > max(1, width // 2):
+            _row(number, fields, dialect, width, columns)  # samples, then: say what is wrong
+    raise InputError("the file holds no complete row of numbers")
+
+
+def _numbers_the_columns(fields: list[str]) -> bool:
+    """A header like ,0,1,2 or 0,1,2, as pandas writes it."""
+    names = [field.strip() for field in fields[0 if fields and fields[0].strip() else 1 :]]
+    return len(fields) > 1 and names == [str(index) for index in range(len(names))]
+
+
+def _values(body: list[Line], dialect: Dialect, width: int, columns: list[int]) -> np.ndarray:
+    reals, imaginaries = array("d"), array("d")
+    pick = itemgetter(*columns, 0)  # the extra item makes a tuple of one column too
+    for number, line in body:
+        fields = dialect.split(line)
+        if len(fields) == width and dialect.decimal == "." and not imaginaries:
+            try:
+                reals.fromlist(list(map(float, pick(fields)[:-1])))
+                continue
+            except ValueError:
+                pass
+        row = _row(number, fields, dialect, width, columns)
+        if imaginaries or any(isinstance(value, complex) for value in row):
+            imaginaries.frombytes(bytes(8 * (len(reals) - len(imaginaries))))
+            imaginaries.extend(value.imag for value in row)
+        reals.extend(value.real for value in row)
+    values = np.frombuffer(reals)
+    if imaginaries:
+        values = values.astype(complex)
+        values.imag = imaginaries
+    return values.reshape(len(body), -1)
+
+
+def _row(
+    number: int, fields: list[str], dialect: Dialect, width: int, columns: list[int]
+) -> list[float | complex]:
+    if len(fields) <= columns[-1] or any(field.strip() for field in fields[width:]):
+        raise InputError(
+            f"line {number} has {len(fields)} columns where the others have {width}: "
+            "the file is truncated or damaged, or the line is a title (see --skip-rows)"
+        )
+    row = []
+    for column in columns:
+        value = dialect.number(fields[column])
+        if value is None:
+            raise InputError(
+                f"line {number}, column {column + 1}: {fields[column].strip()[:40]!r} is not a "
+                f"number with the decimal mark {dialect.decimal!r} (write NaN for a missing "
+                "sample; see also --decimal and --skip-rows)"
+            )
+        row.append(value)
+    return row
+
+
+def _check_last_number(last_fields: list[str], warnings: list[str]) -> None:
+    """A file without a final line end may have been cut inside its last number."""
+    *others, last = (len(field.strip().lstrip("+-")) for field in last_fields)
+    if len(others) >= 10 and last < min(others):
+        problem = f"the last number, {last_fields[-1].strip()!r}, is shorter than those above it"
+        if min(others) == max(others) and min(others) > 5:
+            raise InputError(f"the file is truncated: {problem}")
+        warnings.append(f"the file may be truncated: {problem}")

@@ -1,0 +1,140 @@
+"""Text and CSV as people save them: the same samples, or a message that names the cause."""
+
+import gzip
+import zipfile
+
+import numpy as np
+import pytest
+
+from ingest.errors import InputError
+from ingest.files import ReadOptions, open_recording
+
+VALUES = np.round(np.random.default_rng(3).normal(size=(30, 2)) * 900, 4)
+IQ = VALUES.view(complex)
+POWER = np.round(np.random.default_rng(4).exponential(size=(30, 4)), 5)
+
+
+def table(values=VALUES, delimiter=",", form="{:.4f}", decimal="."):
+    swap = str.maketrans(".,", ",.") if decimal == "," else {}
+    rows = (delimiter.join(form.format(value).translate(swap) for value in row) for row in values)
+    return "\n".join(rows) + "\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, saved_as="utf-8", **options):
+        (tmp_path / "a.csv").write_bytes(text.encode(saved_as))
+        with open_recording(tmp_path / "a.csv", ReadOptions(**options)) as recording:
+            read.warnings = recording.warnings
+            return recording.read()
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_encodings_and_line_ends(read, encoding, line_end):
+    text = ("Mesure à 5°\n\nI (µV),Q (µV)\n" + table()).replace("\n", line_end)
+    np.testing.assert_array_equal(read(text, encoding).linear(), IQ)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table(delimiter=";", decimal=","),
+        table(delimiter="\t", decimal=","),
+        table(delimiter="  ", decimal=","),
+        table(delimiter=" | "),
+        table(delimiter=", ", form="{:.9e}"),
+        table(form='"{:.4f}"', decimal=","),
+        table(form='"{:,.4f}"'),
+        table(delimiter=";", form="{:,.4f}", decimal=","),
+        table().replace("-", "\N{MINUS SIGN}"),
+        table().replace("\n", ",\n") + ",,\n\n\x1a",
+        table().rstrip(),
+        "sep=;\nRun 7 of 2024;\n;\nI;Q\n" + table(delimiter=";"),
+        "PRF,1000\n# a remark\n" + table(),
+        "# Q I\n" + table(VALUES[:, ::-1], " "),
+        "n,when,Re,Im\n" + "".join(f"{n},12:00:{n},{i},{q}\n" for n, (i, q) in enumerate(VALUES)),
+        "".join(f"{n / 100} {i} {q}\n" for n, (i, q) in enumerate(VALUES)),
+        table(IQ, form="{}"),
+        table(IQ, form="{:.4f}").replace("j", "i"),
+    ],
+    ids=lambda text: repr(text[:24]),
+)
+def test_dialects(read, text):
+    np.testing.assert_array_equal(read(text).linear(), IQ)
+
+
+def test_a_matrix_with_the_index_and_header_of_pandas(read):
+    rows = "".join(f"{n},{row}\n" for n, row in enumerate(table(POWER, form="{}").split()))
+    np.testing.assert_array_equal(read(",0,1,2,3\n" + rows).linear(), POWER)
+    np.testing.assert_array_equal(read(table(POWER.T, form="{}"), range_axis=0).linear(), POWER)
+    np.testing.assert_array_equal(read(rows, columns="3-4,2").linear(), POWER[:, [1, 2, 0]])
+
+
+def test_time_and_azimuth_columns_are_metadata(read):
+    labels = np.column_stack([np.arange(30) / 50, np.arange(30) * 2.0])
+    block = read("Time (s),Azimuth,a,b,c,d\n" + table(np.hstack([labels, POWER]), form="{}"))
+    np.testing.assert_array_equal(block.samples, POWER)
+    assert (block.prf_hz, block.azimuth_deg[3]) == (pytest.approx(50), 6)
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "options", "first"),
+    [
+        ("136,137\n135,139\n", "--delimiter , or --decimal ,", {"iq": True}, [136 + 137j]),
+        ("136,137\n135,139\n", "--delimiter , or --decimal ,", {"decimal": ","}, [136.137]),
+        ("136 137\n135 139\n", "give --iq, or --scale", {"scale": "power"}, [136, 137]),
+        ("1,234;5;6\n2,345;7;8\n", "'1,234' may be a decimal", {"decimal": "."}, [1234, 5, 6]),
+        ("1.234;5;6\n2.345;7;8\n", "'1.234' may be a decimal", {"decimal": ","}, [1234, 5, 6]),
+    ],
+)
+def test_what_is_ambiguous_is_asked(read, text, message, options, first):
+    with pytest.raises(InputError, match=message):
+        read(text)
+    assert read(text, **options).linear()[0].tolist() == first
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (table() + "12.5\n", "line 31 has 1 columns.*truncated"),
+        (table() + "1.5,2.5,3.5\n", "line 31 has 3 columns"),
+        (table() + "n/a,2.5\n" + table(), "line 31, column 1: 'n/a' is not a number"),
+        (table() + "2.5,\n" + table(), "line 31, column 2: '' is not a number"),
+        (table(form="{:.6e}")[:-4], "truncated: the last number"),
+        (table(10 * np.log10(POWER)), "--scale db"),
+        ("I,Q\n", "no rows of numbers"),
+        ("", "empty"),
+    ],
+    ids=lambda text: repr(text[-24:]),
+)
+def test_damage_is_named(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def test_a_skipped_line_with_numbers_is_reported(read):
+    assert read("x,1.5\n" + table()).n_pulses == 30
+    assert "line 1 is taken for a title" in read.warnings[0]
+
+
+def test_packed_text(tmp_path):
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(table().encode()))
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("../hi.dat", table())
+        archive.writestr("lo.dat", "1")
+    with pytest.raises(InputError, match=r"from: \.\./hi\.dat, lo\.dat"):
+        open_recording(tmp_path / "a.zip")
+    for name, variable in [("a.csv.gz", None), ("a.zip", "../hi.dat")]:
+        with open_recording(tmp_path / name, ReadOptions(variable=variable)) as recording:
+            np.testing.assert_array_equal(recording.read().linear(), IQ)
+
+
+def test_ipix_text_as_distributed(recording):
+    with open_recording(recording("ipix269_text.zip")) as opened:
+        expected = np.load(recording("sea_ipix269_high_vv.npy"))
+        np.testing.assert_array_equal(opened.read().linear().astype(np.complex64), expected)
