@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from ingest.errors import InputError
@@ -67,7 +68,7 @@ class Dialect:
             return [line]
 
     def number(self, field: str) -> float | complex | None:
-        text = field.strip().replace("\u2212", "-")
+        text = unicodedata.normalize("NFKC", field).strip().replace("\u2212", "-")
         if self.grouped and _GROUPED[self.decimal].fullmatch(text):
             text = re.sub(rf"[^-+\d{self.decimal}]", "", text)
         if self.decimal == ",":

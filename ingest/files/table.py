@@ -13,7 +13,8 @@ from ingest.files.dialect import Dialect, is_number, sniff
 from ingest.files.options import ReadOptions
 
 _SAMPLE_CHARACTERS = 100_000
-_IGNORED_LINE = re.compile(r"""[\s,;|"\x1a]*($|#|%|//)""")
+# Empty rows and comments, but not a spreadsheet's #N/A or #DIV/0!
+_IGNORED_LINE = re.compile(r"""[\s,;|"\x1a]*$|\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)""")
 
 Line = tuple[int, str]
 
@@ -51,12 +52,8 @@ def read_table(text: str, options: ReadOptions) -> Table:
     values = _values(body, dialect, width, columns)
 
     # NumPy writes its header as a comment.
-    above = [
-        line for number, line in numbered[: body[0][0] - 1 - options.skip_rows] if line.strip()
-    ]
-    header = dialect.split((titles[-1][1] if titles else "".join(above[-1:])).lstrip("#%"))
-    if not columns[-1] < len(header) <= width:
-        header = [""] * width
+    above = titles or [line for line in numbered[: numbered.index(body[0])] if line[1].strip()]
+    header = _header([dialect.split(line.lstrip("#%")) for _, line in above[-2:]], width, columns)
     names = [header[column].strip() for column in columns]
     return Table(values, names, [column + 1 for column in columns], dialect, warnings)
 
@@ -82,21 +79,40 @@ def _layout(rows: list[list[str]]) -> tuple[int, list[int]]:
 
 
 def _count_titles(lines: list[Line], dialect: Dialect, width: int, columns: list[int]) -> int:
-    for index, (number, line) in enumerate(lines):
+    previous: list[str] = []
+    for index, (_, line) in enumerate(lines):
         fields = dialect.split(line)
-        if _numbers_the_columns(fields):
-            continue
-        if len(fields) == width and all(is_number(fields[column]) for column in columns):
+        following = dialect.split(lines[index + 1][1]) if index + 1 < len(lines) else fields
+        if _numbers_the_columns(fields) and not _numbers_the_columns(following):
+            previous = []
+        elif len(fields) == width and all(is_number(fields[column]) for column in columns):
+            # Just above the samples, a line that is half numbers is more likely a damaged row.
+            if len(previous) > 1 and 2 * sum(map(is_number, previous)) >= width:
+                _row(lines[index - 1][0], previous, dialect, width, columns)
             return index
-        if sum(map(is_number, fields)) > max(1, width // 2):
-            _row(number, fields, dialect, width, columns)  # samples, then: say what is wrong
+        else:
+            previous = fields
     raise InputError("the file holds no complete row of numbers")
 
 
 def _numbers_the_columns(fields: list[str]) -> bool:
-    """A header like ,0,1,2 or 0,1,2, as pandas writes it."""
-    names = [field.strip() for field in fields[0 if fields and fields[0].strip() else 1 :]]
-    return len(fields) > 1 and names == [str(index) for index in range(len(names))]
+    """A header of numbers: 0,1 as pandas writes it, or ranges in even steps."""
+    names = [field.strip() for field in fields[0 if fields[:1] != [""] else 1 :]]
+    try:
+        steps = np.diff([float(name) for name in names])
+    except ValueError:
+        return False
+    if len(fields) > 1 and names == [str(index) for index in range(len(names))]:
+        return True
+    return len(steps) >= 4 and bool(0 < steps[0] < 1e30 and np.allclose(steps, steps[0], atol=0))
+
+
+def _header(rows: list[list[str]], width: int, columns: list[int]) -> list[str]:
+    """The last row that gives each column a name of its own, which a row of units does not."""
+    for row in reversed(rows):
+        if columns[-1] < len(row) <= width and len({row[at] for at in columns}) == len(columns):
+            return row
+    return [""] * width
 
 
 def _values(body: list[Line], dialect: Dialect, width: int, columns: list[int]) -> np.ndarray:

@@ -33,6 +33,8 @@ def read_text(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     names = [table.names[column] for column in columns]
     if pairs := _named_pairs(names):
         columns = [columns[index] for index in pairs]
+    elif not options.columns and [name.lower() for name in names] in (["i"], ["q"]):
+        raise InputError(f"column {names[0]} has no partner: I and Q both need a column of numbers")
     values = table.values[:, columns]
     if pairs or _two_columns_are_iq(values, options):
         options = replace(options, iq=True)

@@ -55,7 +55,7 @@ def test_encodings_and_line_ends(read, encoding, line_end):
         table().replace("\n", ",\n") + ",,\n\n\x1a",
         table().rstrip(),
         "sep=;\nRun 7 of 2024;\n;\nI;Q\n" + table(delimiter=";"),
-        "PRF,1000\n# a remark\n" + table(),
+        "PRF,1000\nI,Q\nV,V\n# a remark\n" + table(),
         "# Q I\n" + table(VALUES[:, ::-1], " "),
         "n,when,Re,Im\n" + "".join(f"{n},12:00:{n},{i},{q}\n" for n, (i, q) in enumerate(VALUES)),
         "".join(f"{n / 100} {i} {q}\n" for n, (i, q) in enumerate(VALUES)),
@@ -72,6 +72,7 @@ def test_a_matrix_with_the_index_and_header_of_pandas(read):
     rows = "".join(f"{n},{row}\n" for n, row in enumerate(table(POWER, form="{}").split()))
     np.testing.assert_array_equal(read(",0,1,2,3\n" + rows).linear(), POWER)
     np.testing.assert_array_equal(read(table(POWER.T, form="{}"), range_axis=0).linear(), POWER)
+    np.testing.assert_array_equal(read("0,15,30,45,60\n" + rows).linear(), POWER)
     np.testing.assert_array_equal(read(rows, columns="3-4,2").linear(), POWER[:, [1, 2, 0]])
 
 
@@ -107,6 +108,9 @@ def test_what_is_ambiguous_is_asked(read, text, message, options, first):
         (table() + "2.5,\n" + table(), "line 31, column 2: '' is not a number"),
         (table(form="{:.6e}")[:-4], "truncated: the last number"),
         (table(10 * np.log10(POWER)), "--scale db"),
+        ("I,Q\nn/a,2.5\n" + table(), "line 2, column 1: 'n/a'"),
+        (table() + "#DIV/0!,2.5\n" + table(), "line 31, column 1: '#DIV/0!'"),
+        ("I,Q\n" + table(VALUES[:, :1]).replace("\n", ",\n"), "column I has no partner"),
         ("I,Q\n", "no rows of numbers"),
         ("", "empty"),
     ],
@@ -118,7 +122,7 @@ def test_damage_is_named(read, text, message):
 
 
 def test_a_skipped_line_with_numbers_is_reported(read):
-    assert read("x,1.5\n" + table()).n_pulses == 30
+    assert read("2024\n" + table()).n_pulses == 30
     assert "line 1 is taken for a title" in read.warnings[0]
 
 
