@@ -4,15 +4,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from detector.analysis.qmle import fit_qmle
+    from detector.core import Detector
     from detector.results import Detections
+    from detector.service.subscriber import Subscriber
     from detector.settings import Settings
+    from detector.tracking import track
 
-__all__ = ["Detections", "Settings"]
+__all__ = ["Detections", "Detector", "Settings", "Subscriber", "fit_qmle", "track"]
 
 # Imported on first use, so that `--help` and subscribers never pay for Numba.
 _HOMES = {
     "Detections": "detector.results",
+    "Detector": "detector.core",
     "Settings": "detector.settings",
+    "Subscriber": "detector.service.subscriber",
+    "fit_qmle": "detector.analysis.qmle",
+    "track": "detector.tracking",
 }
 
 

@@ -34,11 +34,25 @@ class Settings(Declared):
         "Learn the threshold factor from the clutter, or use the exact one for Rayleigh clutter.",
         choices=("calibrated", "textbook"),
     )
+    keep_targets: bool = setting(
+        True,
+        "Also test against the neighbours' slow level, so that a target that stays is not "
+        "swallowed. For the calibrated GARCH detector.",
+    )
+    calibration_pulses: int = setting(
+        20_000, "Memory of the calibration, in pulses.", minimum=1000, maximum=10**9
+    )
     guard_cells: int = setting(
         2, "Cells skipped on each side of the cell under test.", minimum=0, maximum=256
     )
     reference_cells: int = setting(
         16, "Cells on each side that form the reference window.", minimum=1, maximum=256
+    )
+    os_quantile: float = setting(
+        0.75, "Rank of the ordered statistic, as a share of the window.", minimum=0.01, maximum=1
+    )
+    map_memory: int = setting(
+        32, "Kept pulses that the clutter map averages.", minimum=2, maximum=4096
     )
     doppler_bins: int = setting(
         0,
@@ -48,6 +62,19 @@ class Settings(Declared):
     )
     wavelength_m: float | None = setting(
         None, "Carrier wavelength, to report velocity in coherent mode.", minimum=1e-7
+    )
+    balance: bool = setting(True, "Remove the receiver's DC offset and I/Q imbalance.")
+    kappa: float = setting(1.0, "Spread of the UKF's sigma points.", minimum=-3, maximum=100)
+    observation_variance: str = setting(
+        "predicted",
+        "Which variance the filters square for their noise; the radar paper uses the filtered one.",
+        choices=("predicted", "filtered"),
+    )
+    threads: int = setting(
+        0,
+        "Threads for very wide blocks. 0 uses two where there are two cores.",
+        minimum=0,
+        maximum=32,
     )
     coefficients: tuple[float, ...] | None = setting(
         None,

@@ -1,0 +1,235 @@
+"""Rows of samples through the three stages: power, clutter level, decision.
+
+Work goes in pieces small enough to stay in the processor's cache from one stage to the next.
+"""
+
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+
+from detector.settings import Settings
+from detector.thresholds import factors
+from detector.thresholds.calibration import Threshold
+from detector.thresholds.classic import ClutterMap, RangeWindow
+from detector.thresholds.decide import GROUP
+from detector.trackers import tracker_named
+from detector.trackers.interface import ClutterEstimator, TrackerOptions
+from ingest.arrange import kept_between, stretches
+from ingest.errors import InputError
+from ingest.power import PowerMeter
+
+PIECE = 80 * 1024  # samples
+SHARED_FROM = 8 * PIECE  # less work than this does not repay waking a second thread
+
+Found = tuple[np.ndarray, np.ndarray]
+"""Pulse and cell as the two rows of one array, and the SNR in dB."""
+
+
+class _Scratch(threading.local):
+    """Work space, shared by all the detectors of a thread."""
+
+    size = 0
+    shape = (0, 0)
+
+    def shaped(self, n_rows: int, n_cells: int) -> "_Scratch":
+        if self.shape != (n_rows, n_cells):
+            size = n_rows * n_cells
+            if size > self.size:
+                self.size = max(size, PIECE)
+                self._buffers = np.empty((2, self.size), np.float32)
+                self.flags = np.empty(self.size + 64, np.uint8)
+                self.found = np.empty((2, self.size), np.int64)
+                self.snr_db = np.empty(self.size)
+            self.power, self.levels = (row[:size].reshape(n_rows, n_cells) for row in self._buffers)
+            self.shape = (n_rows, n_cells)
+        return self
+
+
+_scratch = _Scratch()
+
+
+@cache
+def _helpers(process_id: int) -> ThreadPoolExecutor:
+    """Keyed by process, since a forked child does not inherit its parent's threads."""
+    return ThreadPoolExecutor(thread_name_prefix="detector")
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _estimator(
+    settings: Settings, n_profiles: int, n_cells: int, decimation: int
+) -> tuple[ClutterEstimator, float]:
+    """The chosen clutter estimate, and its exact factor on Rayleigh clutter."""
+    if settings.method == "garch":
+        options = TrackerOptions(
+            settings.kappa,
+            settings.observation_variance,
+            settings.coefficients,
+            decimation,
+            settings.guard_cells,
+        )
+        tracker, exact = tracker_named(settings.tracker), factors.known_level(settings.pfa)
+        if settings.axis == "time":
+            return tracker.per_cell(n_profiles * n_cells, options), exact
+        return tracker.along_range(n_profiles, n_cells, options), exact
+    classic: ClutterMap | RangeWindow
+    if settings.method == "map":
+        classic = ClutterMap(n_profiles * n_cells, decimation, settings.map_memory)
+    else:
+        guard = settings.guard_cells
+        n = min(settings.reference_cells, (n_cells - 1) // 2 - guard)
+        if n < 1:
+            raise InputError(
+                f"method {settings.method!r} with {guard} guard cells needs at least "
+                f"{2 * guard + 3} range cells, not {n_cells}"
+            )
+        classic = RangeWindow(settings.method, n_cells, guard, n, settings.os_quantile)
+    return classic, classic.exact_factor(settings.pfa)
+
+
+class Engine:
+    """Detects in rows that hold `n_profiles` range profiles side by side.
+
+    A row is a pulse, or in coherent mode a dwell of `row_pulses` with a profile for each Doppler
+    bin. Slow state is renewed only between stretches of rows, which fall at fixed row numbers.
+    """
+
+    def __init__(self, settings: Settings, n_profiles: int, n_cells: int, row_pulses: int) -> None:
+        self._width = n_profiles * n_cells
+        self._decimation = -(-settings.decimation // row_pulses)
+        self.stretch = 8 * -(-max(settings.decimation, 10) // row_pulses)
+        self._threads = settings.threads or min(2, _usable_cores())
+        self.meter = PowerMeter(self._width, settings.balance)
+        self.estimator, exact = _estimator(settings, n_profiles, n_cells, self._decimation)
+        self.threshold = Threshold(
+            n_profiles,
+            n_cells,
+            settings.pfa,
+            exact,
+            calibrate=settings.threshold == "calibrated",
+            backstop=settings.keep_targets and settings.method == "garch",
+            memory_stretches=settings.calibration_pulses / (self.stretch * row_pulses),
+        )
+        self.warm = False
+        self.next_row = self.rows = self.invalid = self._rows_in_stretch = 0
+
+    def run(
+        self, samples: np.ndarray, is_iq: bool, first: int, levels: np.ndarray | None
+    ) -> list[Found]:
+        """Process rows numbered from `first`; `levels` gets power, threshold and clutter."""
+        if first != self.next_row:
+            self._jump(first)
+        found: list[Found] = []
+        for start, end in stretches(first, len(samples), self.stretch):
+            rows = samples[start:end]
+            self.meter.observe(rows, is_iq, first + start)
+            shown = None if levels is None else levels[:, start:end]
+            self.invalid += self._stretch(rows, is_iq, first + start, shown, found)
+            self._rows_in_stretch += end - start
+            if (first + end) % self.stretch == 0:
+                self.close_stretch()
+        self.next_row = first + len(samples)
+        self.rows += len(samples)
+        return found
+
+    def _jump(self, first: int) -> None:
+        if first < self.next_row or first // self.stretch != self.next_row // self.stretch:
+            self.close_stretch()
+        if first > self.next_row and (
+            missed := kept_between(self.next_row, first, self._decimation)
+        ):
+            self.estimator.skip(missed)
+
+    def close_stretch(self) -> None:
+        if self._rows_in_stretch:
+            self.meter.close_stretch()
+            self.threshold.close_stretch(self._rows_in_stretch)
+            self.warm = self.threshold.warm
+            self._rows_in_stretch = 0
+
+    def _stretch(
+        self,
+        rows: np.ndarray,
+        is_iq: bool,
+        first: int,
+        levels: np.ndarray | None,
+        found: list[Found],
+    ) -> int:
+        width, size = self._width, len(rows) * self._width
+        if size <= PIECE:
+            return self._piece(rows, is_iq, first, 0, width, levels, found)
+        span = width
+        if self.estimator.by_column:
+            span = min(width, max(PIECE // len(rows) // GROUP, 1) * GROUP)
+        height = max(PIECE // span, 1)
+
+        def columns(lefts: range) -> int:
+            return sum(
+                self._piece(
+                    rows[top : top + height],
+                    is_iq,
+                    first + top,
+                    left,
+                    min(span, width - left),
+                    None if levels is None else levels[:, top : top + height],
+                    found,
+                )
+                for left in lefts
+                for top in range(0, len(rows), height)
+            )
+
+        lefts = range(0, width, span)
+        share = -(-len(lefts) // (self._threads if size >= SHARED_FROM else 1))
+        others = [
+            _helpers(os.getpid()).submit(columns, lefts[at : at + share])
+            for at in range(share, len(lefts), share)
+        ]
+        return columns(lefts[:share]) + sum(other.result() for other in others)
+
+    def _piece(
+        self,
+        rows: np.ndarray,
+        is_iq: bool,
+        first: int,
+        left: int,
+        n_cells: int,
+        levels: np.ndarray | None,
+        found: list[Found],
+    ) -> int:
+        work, repeat = _scratch.shaped(len(rows), n_cells), self.estimator.repeat
+        power, predicted = work.power, work.levels
+        invalid = self.meter.convert(rows, is_iq, left, power)
+        self.estimator.predict(power, first, left, predicted)
+        count = self.threshold.decide(
+            power, predicted, repeat, first, left, work.flags, work.found, work.snr_db
+        )
+        if count:
+            found.append((work.found[:, :count].copy(), work.snr_db[:count].copy()))
+        if levels is not None:
+            each_row = predicted[(first % repeat + np.arange(len(rows))) // repeat]
+            shown = levels[:, :, left : left + n_cells]
+            shown[0], (shown[1], shown[2]) = power, self.threshold.explain(each_row, left)
+            shown *= self.meter.unit
+        return invalid
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        parts = {"meter": self.meter, "clutter": self.estimator, "threshold": self.threshold}
+        return {
+            f"{part}.{name}": array
+            for part, holder in parts.items()
+            for name, array in holder.arrays().items()  # type: ignore[attr-defined]
+        }
+
+    @property
+    def counters(self) -> list[int]:
+        return [self.next_row, self.rows, self.invalid, self._rows_in_stretch]
+
+    def resume(self, counters: list[int]) -> None:
+        """Go on from restored arrays."""
+        self.next_row, self.rows, self.invalid, self._rows_in_stretch = counters
+        self.warm = self.threshold.warm

@@ -1,0 +1,237 @@
+"""Threshold factors learned from the clutter itself.
+
+Counts wait for a whole generation before they join the long memory, so that those of a target
+can still be thrown out when it is recognised.
+"""
+
+import numpy as np
+
+from detector.thresholds import neighbours, tail
+from detector.thresholds.decide import (
+    BACKSTOP,
+    BACKSTOP_GATE,
+    BACKSTOPPED,
+    COUNTS,
+    FACTOR,
+    FIRED,
+    GATE,
+    GROUP,
+    IS_CLUTTER,
+    NEIGHBOURS,
+    OVER_LEVEL,
+    OVER_NEIGHBOURS,
+    POWER_SUM,
+    decide,
+)
+from detector.thresholds.tail import BINS
+from ingest.compiled import kernel
+
+GENERATION = neighbours.CONVICTION + 8  # stretches
+YOUTH = 4 * GENERATION  # stretches for which the waiting counts are used too
+BACKSTOP_SHARE = 0.25  # of the Pfa
+HELD_RATE = 1e-2  # most that clutter may fire in a cell that a target has just left
+ENOUGH = 10_000  # samples to a calibration
+CAUTION = 8.0  # on the textbook factor, fading until then
+
+BACKSTOP_FACTOR, HELD_FACTOR, BACKSTOP_GATE_FACTOR = range(GATE + 1, GATE + 4)
+STRETCHES, SAMPLES = range(2)
+
+
+@kernel
+def _solve(
+    counts: np.ndarray,
+    pfa: float,
+    gate_rate: float,
+    textbook: float,
+    backstop: bool,
+    factors: np.ndarray,
+) -> float:
+    """Set the factors from one row of counts; gives the number of samples behind them."""
+    over_level = counts[OVER_LEVEL : OVER_LEVEL + BINS]
+    over_neighbours = counts[OVER_NEIGHBOURS : OVER_NEIGHBOURS + BINS]
+    total, beside = over_level.sum() + counts[BACKSTOPPED], over_neighbours.sum()
+    if total < ENOUGH / 10:
+        return 0.0
+    rate = pfa
+    backstop = backstop and beside >= ENOUGH
+    if backstop:
+        # The cell's own test gets what the backstop leaves of the Pfa, so their union holds it.
+        spent = (counts[BACKSTOPPED] + BACKSTOP_SHARE) / (total + 1 / pfa)
+        rate -= min(spent, BACKSTOP_SHARE * pfa)
+    caution = textbook * CAUTION * max(1 - total / ENOUGH, 0.0)
+    factor = max(tail.exceeded_by(over_level, total, rate), caution, 1.0)
+    factors[FACTOR] = factor
+    factors[GATE] = min(tail.counted(tail.counts_above(over_level), gate_rate * total), factor)
+    if backstop:
+        outright = max(tail.exceeded_by(over_neighbours, beside, BACKSTOP_SHARE * pfa), 1.0)
+        held = max(tail.exceeded_by(over_neighbours, beside, HELD_RATE), factor)
+        gate = tail.counted(tail.counts_above(over_neighbours), gate_rate * beside)
+        factors[BACKSTOP_FACTOR], factors[HELD_FACTOR] = outright, min(held, outright)
+        factors[BACKSTOP_GATE_FACTOR] = gate
+    return total
+
+
+@kernel
+def _set_backstops(factors: np.ndarray, cells: np.ndarray, table: np.ndarray) -> None:
+    n_cells = cells.shape[2]
+    outright, held, gate = (
+        factors[BACKSTOP_FACTOR],
+        factors[HELD_FACTOR],
+        factors[BACKSTOP_GATE_FACTOR],
+    )
+    for profile in range(len(cells)):
+        left, is_held = profile * n_cells, cells[profile, neighbours.HELD]
+        level, backstop = table[NEIGHBOURS, left:], table[BACKSTOP, left:]
+        gates, sums = table[BACKSTOP_GATE, left:], table[POWER_SUM, left:]
+        for cell in range(n_cells):
+            factor = held if is_held[cell] else outright
+            backstop[cell], gates[cell] = factor * level[cell], min(factor, gate) * level[cell]
+            sums[cell] = 0
+
+
+@kernel
+def _file(
+    fresh: np.ndarray, doubt: np.ndarray, waiting: np.ndarray, recent: np.ndarray, fading: float
+) -> None:
+    """Move a stretch's counts to the waiting ones, or drop both where there is doubt."""
+    recent *= fading
+    for group in range(len(fresh)):
+        counts, newest, samples = fresh[group], waiting[0, group], 0
+        for index in range(BINS):
+            samples += counts[OVER_LEVEL + index]
+        recent[0] += counts[FIRED]
+        recent[1] += samples + counts[BACKSTOPPED]
+        for index in range(COUNTS):
+            newest[index] += counts[index]
+            counts[index] = 0
+        if doubt[group]:
+            doubt[group] -= 1
+            waiting[:, group] = 0
+
+
+class Threshold:
+    """Tests samples against `levels`, and keeps the factors at the asked Pfa.
+
+    With `calibrate` off the factor stays at `textbook`. `backstop` adds the second test.
+    """
+
+    def __init__(
+        self,
+        n_profiles: int,
+        n_cells: int,
+        pfa: float,
+        textbook: float,
+        *,
+        calibrate: bool,
+        backstop: bool,
+        memory_stretches: float,
+    ) -> None:
+        width = n_profiles * n_cells
+        n_groups = -(-width // GROUP)
+        self._pfa, self._textbook = pfa, textbook
+        self._calibrate, self._backstop = calibrate, backstop
+        self._memory_stretches = memory_stretches
+        self._memory_samples = min(50 / pfa, 1e6)  # few cells need longer to see the tail
+        self._gate_rate = min(max(3 * pfa, 8 / width, 1e-3), 1.0)
+        self._alone = n_cells < neighbours.FEWEST_CELLS
+
+        first = textbook * CAUTION if calibrate else textbook
+        self._factors = np.array([first, 1 if calibrate else first, *[np.inf] * 3], np.float32)
+        self._table = np.full((IS_CLUTTER + 1, width), np.inf, np.float32)
+        self._table[POWER_SUM], self._table[IS_CLUTTER] = 0, 1
+        self._fresh = np.zeros((n_groups, COUNTS), np.int32)
+        self._waiting = np.zeros((2, n_groups, COUNTS), np.float32)
+        self._memory = np.zeros(COUNTS)
+        self._recent = np.zeros(2)
+        self._clock = np.zeros(SAMPLES + 1, np.int64)
+        self._cells = np.zeros((n_profiles, neighbours.CELL_ROWS, n_cells), np.float32)
+        self._swings = np.zeros((n_profiles, neighbours.SWING_BINS))
+        self._groups = np.zeros((neighbours.GROUP_ROWS, n_groups), np.int64)
+        self._groups[neighbours.CALM] = neighbours.RARE_STEP - GENERATION
+
+    @property
+    def warm(self) -> bool:
+        return bool(self._clock[SAMPLES] >= ENOUGH if self._calibrate else self._recent[1] > 0)
+
+    @property
+    def factor(self) -> float:
+        return float(self._factors[FACTOR])
+
+    @property
+    def exceedance_rate(self) -> float:
+        fired, tested = self._recent.tolist()
+        return fired / tested if tested else np.nan
+
+    def decide(
+        self,
+        power: np.ndarray,
+        levels: np.ndarray,
+        repeat: int,
+        first_pulse: int,
+        first_cell: int,
+        *scratch: np.ndarray,
+    ) -> int:
+        return decide(
+            power,
+            levels,
+            repeat,
+            first_pulse,
+            first_cell,
+            self._factors,
+            self._table,
+            self._fresh,
+            *scratch,
+        )
+
+    def explain(self, levels: np.ndarray, first_cell: int) -> tuple[np.ndarray, np.ndarray]:
+        """The lower of the two thresholds, and the clutter level that it is a multiple of."""
+        table = self._table[:, first_cell : first_cell + levels.shape[1]]
+        own = self._factors[FACTOR] * levels
+        clutter = np.where(own <= table[BACKSTOP], levels, table[NEIGHBOURS])
+        return np.minimum(own, table[BACKSTOP]), clutter
+
+    def close_stretch(self, n_pulses: int) -> None:
+        self._clock[STRETCHES] += 1
+        age = int(self._clock[STRETCHES])
+        refresh = age % 8 == 0 or age < GENERATION
+        neighbours.survey(self._table, n_pulses, refresh, self._cells, self._swings, self._groups)
+        fading = np.exp(-1 / self._memory_stretches)
+        _file(self._fresh, self._groups[neighbours.DOUBT], self._waiting, self._recent, fading)
+        turned = age % GENERATION == 0
+        if turned:
+            self._turn_generation()
+        if turned or not self.warm or (refresh and self._uses_waiting()):
+            self.calibrate()
+        _set_backstops(self._factors, self._cells, self._table)
+
+    def _uses_waiting(self) -> bool:
+        remembered = self._memory[OVER_LEVEL : OVER_LEVEL + BINS].sum()
+        return bool(self._alone or self._clock[STRETCHES] < YOUTH or remembered < ENOUGH)
+
+    def _turn_generation(self) -> None:
+        matured = self._waiting[1].sum(axis=0, dtype=np.float64)
+        samples = matured[OVER_LEVEL : OVER_LEVEL + BINS].sum()
+        self._memory *= np.exp(
+            -min(GENERATION / self._memory_stretches, samples / self._memory_samples)
+        )
+        self._memory += matured
+        self._waiting[1] = self._waiting[0]
+        self._waiting[0] = 0
+
+    def calibrate(self) -> None:
+        if not self._calibrate:
+            self._factors[FACTOR] = self._factors[GATE] = self._textbook
+            return
+        counts = self._memory
+        if self._uses_waiting():
+            counts = counts + self._waiting.sum(axis=(0, 1), dtype=np.float64)
+        if self.warm and counts[OVER_LEVEL : OVER_LEVEL + BINS].sum() < ENOUGH:
+            return  # the counts were thrown out: the factors stand until there are new ones
+        samples = _solve(
+            counts, self._pfa, self._gate_rate, self._textbook, self._backstop, self._factors
+        )
+        self._clock[SAMPLES] = max(samples, self._clock[SAMPLES])
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        names = "factors table fresh waiting memory recent clock cells swings groups"
+        return {name: getattr(self, f"_{name}") for name in names.split()}

@@ -1,0 +1,102 @@
+"""The test of every sample, and the counts that the calibration learns from.
+
+A sample is a detection if it exceeds either of two thresholds:
+
+    factor * level    the cell's own prediction, which follows the waves and soon swallows a target
+    BACKSTOP[cell]    a multiple of the neighbours' slow level, which a target cannot raise
+"""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from detector.thresholds.tail import BINS, bin_of
+from ingest.compiled import inline, kernel, smaller
+
+GROUP = 256  # cells that share a row of counts
+
+# Rows of the table of cells.
+POWER_SUM, NEIGHBOURS, BACKSTOP, BACKSTOP_GATE, IS_CLUTTER = range(5)
+
+# A row of counts: power over level, power over neighbours, and then three tallies.
+OVER_LEVEL, OVER_NEIGHBOURS = 0, BINS
+BACKSTOPPED, FIRED, COUNTS = 2 * BINS, 2 * BINS + 1, 2 * BINS + 2
+
+FACTOR, GATE = range(2)
+
+# Every sample over a gate is counted. Of the many below, one in STRIDE stands for them all; it
+# is a prime, so that it does not fall in step with the decimation or the antenna.
+STRIDE = 61
+
+
+@inline
+def _count(
+    power: float, level: float, table: np.ndarray, cell: int, weight: int, counts: np.ndarray
+) -> None:
+    if table[IS_CLUTTER, cell] == 0 or level == np.inf:
+        return
+    group = cell // GROUP
+    if table[NEIGHBOURS, cell] < np.inf:
+        counts[group, OVER_NEIGHBOURS + bin_of(power / table[NEIGHBOURS, cell])] += weight
+    if power > table[BACKSTOP, cell]:
+        counts[group, BACKSTOPPED] += weight
+    else:
+        counts[group, OVER_LEVEL + bin_of(power / level)] += weight
+
+
+@kernel
+def decide(
+    power: np.ndarray,
+    levels: np.ndarray,
+    repeat: int,
+    first_pulse: int,
+    first_cell: int,
+    factors: np.ndarray,
+    table: np.ndarray,
+    counts: np.ndarray,
+    flags: np.ndarray,
+    found: np.ndarray,
+    snr_db: np.ndarray,
+) -> int:
+    """Write the pulse, cell and SNR of each detection; gives their number."""
+    n_pulses, n_cells = power.shape
+    factor, gate = factors[FACTOR], factors[GATE]
+    sums, gates = table[POWER_SUM, first_cell:], table[BACKSTOP_GATE, first_cell:]
+    words = flags[: (n_cells + 63) // 64 * 64].view(np.uint64)
+    flags[n_cells : 8 * len(words)] = 0
+    n_found = 0
+    for pulse in range(n_pulses):
+        row, level = power[pulse], levels[(first_pulse % repeat + pulse) // repeat]
+        for i in range(n_cells):
+            sums[i] += row[i]
+            flags[i] = row[i] > smaller(gate * level[i], gates[i])
+
+        for i in range(-(first_pulse + pulse + first_cell) % STRIDE, n_cells, STRIDE):
+            if not flags[i]:
+                _count(row[i], level[i], table, first_cell + i, STRIDE, counts)
+
+        for start in range(0, len(words), 8):
+            over = _packed(words, start)
+            while over:
+                i = 8 * start + np.int64(trailing_zeros(over))
+                over &= over - np.uint64(1)
+                cell = first_cell + i
+                _count(row[i], level[i], table, cell, 1, counts)
+                own, backstop = factor * level[i], table[BACKSTOP, cell]
+                if row[i] > smaller(own, backstop):
+                    clutter = level[i] if own <= backstop else table[NEIGHBOURS, cell]
+                    found[0, n_found], found[1, n_found] = first_pulse + pulse, cell
+                    snr_db[n_found] = 10 * np.log10(np.float64(row[i]) / clutter)
+                    n_found += 1
+                    if table[IS_CLUTTER, cell] and level[i] < np.inf:
+                        counts[cell // GROUP, FIRED] += 1
+    return n_found
+
+
+@inline
+def _packed(words: np.ndarray, start: int) -> int:
+    """The 64 flag bytes of eight words as the bits of one."""
+    bits = np.uint64(0)
+    for word in range(8):
+        byte = (words[np.uint64(start + word)] * np.uint64(0x0102040810204080)) >> np.uint64(56)
+        bits |= byte << np.uint64(8 * word)
+    return bits

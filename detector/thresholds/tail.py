@@ -1,0 +1,102 @@
+"""A histogram of power over clutter level, and the ratio that a given share of it exceeds."""
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from ingest.compiled import inline, kernel
+
+OCTAVE = 16  # bins; they are read off the bits of a float32
+LOWEST_EXPONENT = -4
+BINS = 28 * OCTAVE
+_FIRST = (127 + LOWEST_EXPONENT) * OCTAVE
+EDGES = (np.arange(_FIRST, _FIRST + BINS + 1, dtype=np.int32) << 19).view(np.float32).astype(float)
+
+COUNTABLE = 30.0  # exceedances; rarer rates are extrapolated
+MOST_TARGETS = 0.03  # share of the samples that can be set aside as targets
+
+
+@intrinsic
+def _bits(context, value):  # type: ignore[no-untyped-def]
+    def generate(target, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        return builder.bitcast(arguments[0], target.get_value_type(types.int32))
+
+    return types.int32(types.float32), generate
+
+
+@inline
+def bin_of(ratio: float) -> int:
+    return min(max((_bits(ratio) >> 19) - _FIRST, 0), BINS - 1)
+
+
+@kernel
+def counts_above(counts: np.ndarray) -> np.ndarray:
+    """The number of samples above each edge."""
+    above = np.zeros(BINS + 1)
+    for index in range(BINS - 1, -1, -1):
+        above[index] = above[index + 1] + counts[index]
+    return above
+
+
+@kernel
+def counted(above: np.ndarray, count: float) -> float:
+    """The ratio that `count` samples exceed, taking the tail as exponential within a bin."""
+    index = 0
+    while index < BINS - 1 and above[index + 1] >= count:
+        index += 1
+    if above[index] <= count:
+        return EDGES[index]
+    beyond = max(above[index + 1], 0.5 * count)
+    part = np.log(above[index] / count) / np.log(above[index] / beyond)
+    return EDGES[index] + part * (EDGES[index + 1] - EDGES[index])
+
+
+@kernel
+def extrapolated(above: np.ndarray, anchor: float, count: float) -> float:
+    """The ratio that `count` would exceed, on a generalised Pareto tail through three quantiles.
+
+    Quantiles at rates in geometric steps are apart by gaps in geometric steps. The tail is taken
+    as no lighter than exponential, which speckle makes it, and no heavier than 1 / ratio.
+    """
+    spacing = min(max(np.sqrt(0.3 * above[0] / anchor), 1.5), 10.0)
+    top, middle = counted(above, anchor), counted(above, anchor * spacing)
+    gap, gap_before = top - middle, middle - counted(above, anchor * spacing**2)
+    growth = min(max(gap / max(gap_before, 1e-30), 1.001), spacing)
+    steps = np.log(anchor / count) / np.log(spacing)
+    return top + gap * growth * (growth**steps - 1) / (growth - 1)
+
+
+@kernel
+def shelf(above: np.ndarray) -> int:
+    """Where a steep fall ends in a level or rising stretch, or 0.
+
+    Clutter thins out steadily. Targets too brief to be recognised cell by cell make a shelf.
+    """
+    for index in range(OCTAVE, BINS - 2 * OCTAVE):
+        if above[index] > MOST_TARGETS * above[0]:
+            continue
+        before = above[index - OCTAVE] - above[index]
+        here = above[index] - above[index + OCTAVE]
+        beyond = above[index + OCTAVE]
+        if beyond < COUNTABLE:
+            break
+        if before > 8 * here and beyond > 1.5 * here and before > 2 * beyond:
+            return index
+    return 0
+
+
+@kernel
+def exceeded_by(counts: np.ndarray, total: float, rate: float) -> float:
+    """The ratio that clutter exceeds at `rate`, from `counts` out of `total` samples."""
+    above = counts_above(counts)
+    anchor, wanted = COUNTABLE, rate * total
+    start = shelf(above)
+    if start:
+        # Targets lie under the clutter's tail too, so trust it only well above their density.
+        anchor = max(anchor, 3 * (above[start] - above[start + OCTAVE]))
+        targets = above[start + OCTAVE // 2]
+        for index in range(len(above)):
+            above[index] = max(above[index] - targets, 0.0)
+    if wanted >= anchor:
+        return counted(above, wanted)
+    return extrapolated(above, anchor, wanted)

@@ -1,0 +1,31 @@
+"""The second-order extended Kalman filter."""
+
+from detector.trackers.kalman import KalmanTracker
+from detector.trackers.model import Covariance, State, correct, transition
+from ingest.compiled import inline
+
+
+@inline
+def predict(
+    x: State, p: Covariance, power: float, q: State, kappa: float
+) -> tuple[State, Covariance]:
+    """x = f(x) + e1 tr(H P) / 2,   P = F P F' + Q + e1 e1' tr(H P H P) / 2.
+
+    F is the identity but for its first row, (alpha, 1, variance, power). H, the Hessian of the
+    variance's equation, has ones only where variance meets alpha.
+    """
+    variance, k, alpha, beta = x
+    vv, vk, va, vb, kk, ka, kb, aa, ab, bb = p
+    row_v = vk + power * vb + alpha * vv + variance * va
+    row_k = kk + power * kb + alpha * vk + variance * ka
+    row_a = ka + power * ab + alpha * va + variance * aa
+    row_b = kb + power * bb + alpha * vb + variance * ab
+    second_order = va * va + vv * aa
+    next_vv = (second_order + q[0]) + row_k + power * row_b + alpha * row_v + variance * row_a
+    return (
+        (transition(x, power) + va, k, alpha, beta),
+        (next_vv, row_k, row_a, row_b, kk + q[1], ka, kb, aa + q[2], ab, bb + q[3]),
+    )
+
+
+TRACKER = KalmanTracker("ekf", predict, correct)

@@ -1,0 +1,218 @@
+"""One Kalman tracker along range, fed the kept pulses joined end to end.
+
+    variance[r] = k + alpha * variance[r-1] + beta * power[r-1-guard]
+
+Without the guard cells, oversampled video would predict a target from its own skirt.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from detector.trackers.bank import Bank
+from detector.trackers.interface import TrackerOptions
+from detector.trackers.safeguards import (
+    ECHO_CLIP,
+    WARM_UP,
+    Tuning,
+    needs_restart,
+    start,
+    tuning_for,
+    unpack,
+)
+from detector.trackers.storage import (
+    ALPHA,
+    BETA,
+    IN_USE,
+    LANES,
+    WAIT,
+    K,
+    load,
+    restart,
+    store,
+    warm_up,
+)
+from ingest.compiled import inline, kernel, larger, named_kernel, smaller
+
+DRIFT = 1e-6
+LEVEL_DRIFT = 1e-5
+EDGE_CELLS = 8
+
+
+@kernel
+def _recurse(
+    drivers: np.ndarray, variance: float, k: float, alpha: float, beta: float, out: np.ndarray
+) -> float:
+    for cell in range(len(out)):
+        if drivers[cell] > 0:
+            variance = _clipped_transition(variance, k, alpha, beta, drivers[cell])
+        out[cell] = variance
+    return variance
+
+
+@inline
+def _clipped_transition(
+    variance: float, k: float, alpha: float, beta: float, power: float
+) -> float:
+    # Arranged so that only one multiply-add and one minimum wait for the variance.
+    steepest = alpha + beta * np.float32(ECHO_CLIP)
+    return smaller(alpha * variance + (k + beta * power), steepest * variance + k)
+
+
+@inline
+def _raised_to(variance: float, cells: np.ndarray) -> float:
+    """The mean of `cells` where that is far above `variance`."""
+    mean = np.float32(cells.sum() / max(len(cells), 1))
+    return larger(mean, variance) if mean > 2 * variance else variance
+
+
+@kernel
+def _predict_profile(
+    line: np.ndarray, guard: int, variance: float, tile: np.ndarray, lane: int, out: np.ndarray
+) -> float:
+    """Run the variance along one pulse, with the coefficients fixed; gives its last value.
+
+    `line` is the pulse, after the last guard + 1 cells of the one before. Far range says little
+    of the near range that follows, so the first cells also look at those beyond them.
+    """
+    k, alpha, beta = tile[K + lane], tile[ALPHA + lane], tile[BETA + lane]
+    power = line[guard + 1 :]
+    first = 0
+    while first < len(out) - 1 and power[first] == 0:
+        first += 1
+    edge = min(first + guard + EDGE_CELLS, len(out))
+    variance = _recurse(line, variance, k, alpha, beta, out[:edge])
+    for cell in range(first, edge):
+        out[cell] = _raised_to(out[cell], power[cell + guard + 1 : cell + guard + 1 + EDGE_CELLS])
+    variance = _raised_to(variance, power[first : max(edge - guard, first)])
+    return _recurse(line[edge:], variance, k, alpha, beta, out[edge:])
+
+
+@kernel
+def _begin(power: np.ndarray, tile: np.ndarray, lane: int) -> None:
+    """Start from the first pulse itself, so that one frame can be searched.
+
+    The mean of the logarithm is hardly moved by a target.
+    """
+    total, count = 0.0, 0
+    for sample in power:
+        if sample > 0:
+            total += np.log(sample)
+            count += 1
+    if count:
+        level = np.float32(np.exp(total / count + np.euler_gamma))
+        store(tile, lane, start(level, tile[ALPHA + lane], tile[BETA + lane]))
+        tile[WAIT + lane], tile[IN_USE + lane] = 0, level
+
+
+def along_range(name: str, step: Any) -> Any:
+    @inline
+    def learn(
+        line: np.ndarray,
+        guard: int,
+        tile: np.ndarray,
+        lane: int,
+        innovations: np.ndarray,
+        tuning: Tuning,
+    ) -> int:
+        power, drivers = line[guard + 1 :], line[1:]
+        unrecorded = len(power) - len(innovations)
+        state, running, restarts = load(tile, lane), tile[WAIT + lane] == 0, 0
+        for cell in range(len(power)):
+            if power[cell] == 0:
+                continue
+            if not running:
+                warm_up(tile, lane, power[cell])
+                state, running = load(tile, lane), tile[WAIT + lane] == 0
+                continue
+            if cell >= unrecorded:
+                innovations[cell - unrecorded] = power[cell] - state[0][0]
+            driver = drivers[cell] if drivers[cell] > 0 else power[cell]
+            state, _, _ = step(state, power[cell], driver, tuning)
+            if needs_restart(state, tuning):
+                store(tile, lane, state)
+                restart(tile, lane, WARM_UP)
+                running = False
+                restarts += 1
+        if running:
+            store(tile, lane, state)
+        return restarts
+
+    def run(
+        power: np.ndarray,
+        first_pulse: int,
+        decimation: int,
+        lines: np.ndarray,
+        tiles: np.ndarray,
+        restarts: np.ndarray,
+        innovations: np.ndarray,
+        tuning_values: np.ndarray,
+        levels: np.ndarray,
+    ) -> None:
+        """Predict every pulse, and only then learn from it if it is kept."""
+        tuning = unpack(tuning_values)
+        n_cells = power.shape[1] // len(lines)
+        guard = lines.shape[1] - n_cells - 1
+        for profile in range(len(lines)):
+            line, tile, lane = lines[profile], tiles[profile // LANES], profile % LANES
+            left, right = profile * n_cells, (profile + 1) * n_cells
+            for pulse in range(len(power)):
+                cells, out, body = (
+                    power[pulse, left:right],
+                    levels[pulse, left:right],
+                    line[guard + 1 :],
+                )
+                for cell in range(guard + 1):
+                    line[cell] = line[n_cells + cell]
+                for cell in range(n_cells):
+                    body[cell] = cells[cell]
+                if tile[IN_USE + lane] == np.inf:
+                    _begin(cells, tile, lane)
+                if tile[IN_USE + lane] == np.inf:
+                    out[:] = np.inf
+                    continue
+                tile[IN_USE + lane] = _predict_profile(
+                    line, guard, tile[IN_USE + lane], tile, lane, out
+                )
+                if (first_pulse + pulse) % decimation == 0:
+                    restarts[profile] += learn(
+                        line, guard, tile, lane, innovations[profile], tuning
+                    )
+
+    return named_kernel(name, run)
+
+
+class ProfileBank(Bank):
+    """A tracker for each of the range profiles that lie side by side in a row of power."""
+
+    by_column = False
+    repeat = 1
+
+    def __init__(self, run: Any, n_profiles: int, n_cells: int, options: TrackerOptions) -> None:
+        # A coast or a ship must not pass for a step in the clutter: wait for about a whole pulse.
+        tuning = tuning_for(options, DRIFT, LEVEL_DRIFT, patience=max(256, 3 * n_cells))
+        super().__init__(n_profiles, n_profiles, tuning)
+        self._lines = np.zeros((n_profiles, options.guard_cells + 1 + n_cells), np.float32)
+        self._decimation = options.decimation
+        self._run = run
+
+    def predict(
+        self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
+    ) -> None:
+        self._run(
+            power,
+            first_pulse,
+            self._decimation,
+            self._lines,
+            self._tiles,
+            self._restarts,
+            self._innovations,
+            self._tuning,
+            levels,
+        )
+
+    def skip(self, updates: int) -> None:
+        """Pulses are joined end to end whatever lay between them."""
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return super().arrays() | {"lines": self._lines}

@@ -1,0 +1,146 @@
+"""What keeps a Kalman tracker alive on real clutter: start, bounds, clipping and restart."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detector.trackers.interface import TrackerOptions
+from detector.trackers.model import Covariance, State
+from ingest.compiled import inline, larger, smaller
+
+WARM_UP = 64
+"""Samples averaged before a filter starts: one sample, as in the paper, can make it diverge."""
+
+INNOVATION_CLIP = 4.0
+CLIPPED_AWAY = math.exp(-1 - INNOVATION_CLIP)  # mean loss on exponential power, given back
+ECHO_CLIP = 16.0  # of the variance: clutter that fits the model passes it once in 9 million
+MOST_PERSISTENCE = 0.9995
+LEAST_BETA = 1e-3  # at zero, alpha could not be observed
+FIRST_GUESS = (0.5, 0.2)  # alpha, beta
+PRIOR_DEVIATION = 0.2
+LEVEL_GAIN = 1 / 256
+
+
+class Tuning(NamedTuple):
+    """In compiled code, every field has the float type of the state."""
+
+    alpha: float  # where the coefficients start
+    beta: float
+    kappa: float
+    filtered_noise: float  # 1 to square the last filtered variance, 0 the predicted one
+    drift: float  # variance of the random walk of alpha and beta, per sample
+    level_drift: float  # the same for k, relative
+    patience: float  # samples far below the prediction, or a third as many above, to a restart
+
+
+def tuning_for(
+    options: TrackerOptions, drift: float, level_drift: float, patience: float
+) -> Tuning:
+    _, alpha, beta = options.coefficients or (0, *FIRST_GUESS)
+    beta = min(max(beta, LEAST_BETA), MOST_PERSISTENCE)
+    alpha = min(alpha, MOST_PERSISTENCE - beta)
+    filtered_noise = float(options.observation_variance == "filtered")
+    return Tuning(alpha, beta, options.kappa, filtered_noise, drift, level_drift, patience)
+
+
+@inline
+def unpack(values: np.ndarray) -> Tuning:
+    """An array crosses into compiled code much faster than a named tuple."""
+    return Tuning(values[0], values[1], values[2], values[3], values[4], values[5], values[6])
+
+
+Watch = tuple[float, float, float, float]
+"""The slow mean level, the last filtered variance, and the evidence for a rise and a fall."""
+
+Filter = tuple[State, Covariance, Watch]
+
+
+@inline
+def start(level: float, alpha: float, beta: float) -> Filter:
+    """A filter whose long-run variance is `level`."""
+    real = type(level)
+    zero, spread = real(0), real(PRIOR_DEVIATION**2)
+    k = level * larger(real(1) - alpha - beta, real(1 - MOST_PERSISTENCE))
+    wide = spread * level * level
+    return (
+        (level, k, alpha, beta),
+        (wide, zero, zero, zero, wide, zero, zero, spread, zero, spread),
+        (level, level, zero, zero),
+    )
+
+
+@inline
+def _project(x: State, before: float, level: float) -> State:
+    """Onto k > 0, alpha >= 0, beta > 0, alpha + beta < 1, with a positive variance."""
+    variance, k, alpha, beta = x
+    real = type(variance)
+    most = real(MOST_PERSISTENCE)
+    excess = real(0.5) * larger(alpha + beta - most, real(0))
+    return (
+        larger(variance, real(0.1) * before),
+        larger(k, real(1e-6) * level),
+        smaller(larger(alpha - excess, real(0)), most - real(LEAST_BETA)),
+        smaller(larger(beta - excess, real(LEAST_BETA)), most),
+    )
+
+
+@inline
+def _process_noise(x: State, p: Covariance, level: float, tuning: Tuning) -> State:
+    """The diagonal of Q. It stops at the prior, as featureless clutter never pins alpha down."""
+    real = type(level)
+    prior, zero = real(PRIOR_DEVIATION**2), real(0)
+    step = x[1] + real(0.01) * smaller(level, x[0])
+    return (
+        real(1e-5) * x[0] * x[0],
+        tuning.level_drift * step * step if p[4] < level * level else zero,
+        tuning.drift if p[7] < prior else zero,
+        tuning.drift if p[9] < prior else zero,
+    )
+
+
+@inline
+def needs_restart(state: Filter, tuning: Tuning) -> bool:
+    """True after a lasting step in the power, or when the arithmetic has broken down."""
+    x, p, (_, _, rise, fall) = state
+    zero = type(rise)(0)
+    steady = (rise < tuning.patience) & (fall < tuning.patience)
+    positive = (p[0] > zero) & (p[4] > zero) & (p[7] > zero) & (p[9] > zero)
+    return not (steady & positive & (x[0] + p[0] < type(rise)(math.inf)))
+
+
+def guarded(predict: Callable[..., Any], correct: Callable[..., Any]) -> Any:
+    """One whole step of a filter, from its time and measurement updates."""
+
+    @inline
+    def step(
+        state: Filter, power: float, driver: float, tuning: Tuning
+    ) -> tuple[Filter, State, Covariance]:
+        """Learn from `power`, then predict from `driver`; also gives the filtered moments.
+
+        The two differ only along range, where the driver lags by the guard cells.
+        """
+        x, p, (level, last_filtered, rise, fall) = state
+        real = type(power)
+        zero, predicted = real(0), x[0]
+
+        deviation = last_filtered if tuning.filtered_noise > zero else predicted
+        innovation = smaller(power - predicted, real(INNOVATION_CLIP) * predicted)
+        x, p = correct(x, p, innovation + real(CLIPPED_AWAY) * predicted, deviation * deviation)
+        x = _project(x, predicted, level)
+
+        driver = smaller(driver, real(ECHO_CLIP) * predicted)
+        ahead, p_ahead = predict(x, p, driver, _process_noise(x, p, level, tuning), tuning.kappa)
+        variance = larger(ahead[0], real(0.5) * (x[1] + x[2] * x[0]))
+
+        ratio = smaller(power / predicted, real(1 + INNOVATION_CLIP))
+        watch = (
+            level + real(LEVEL_GAIN) * (predicted - level),
+            x[0],
+            larger(rise + ratio - real(2), zero),
+            larger(fall + real(1) - real(5) * ratio, zero),
+        )
+        return ((variance, ahead[1], ahead[2], ahead[3]), p_ahead, watch), x, p
+
+    return step
