@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from detector.declare import Declaration, Declared, declarations, unknown_name
-from detector.service.settings import ServiceSettings
+from detector.plots import PlotSettings
+from detector.service.settings import AsterixSettings, FeedSettings, ServiceSettings
 from detector.settings import Settings
 from detector.toml_file import read_toml
 from ingest.errors import InputError
@@ -18,9 +19,12 @@ VERSION = 1
 ENV_PREFIX = "GARCH_CFAR_"
 SECTIONS: dict[str, type] = {
     "detector": Settings,
+    "plots": PlotSettings,
     "service": ServiceSettings,
+    "feed": FeedSettings,
+    "asterix": AsterixSettings,
 }
-PER_STREAM = ("detector",)
+PER_STREAM = ("detector", "plots", "asterix")
 
 Group = TypeVar("Group", bound=Declared)
 Values = dict[type[Declared], dict[str, Any]]

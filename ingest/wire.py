@@ -188,6 +188,9 @@ def _block(
     if len(header) > 5:  # more than the required keys
         _read_scale(header, is_complex, block)
         _read_metadata(header, block)
+    signed_power = not is_complex and dtype.kind != "u" and block.scale == "power"
+    if signed_power and 2 * np.count_nonzero(samples < 0) > samples.size:
+        raise Rejected("samples", "the power is mostly negative: for decibels set scale to db")
     return block
 
 
@@ -212,7 +215,9 @@ def _read_metadata(header: dict[Any, Any], block: PulseBlock) -> None:
             raise Rejected("metadata", f"time_ns must be a Unix time in ns, not {_shown(value)}")
         block.time_ns = int(value)
     if (value := get("prf_hz")) is not None:
-        block.prf_hz = _number("prf_hz", value, 0)
+        if type(value) not in (int, float) or not 1e-3 <= value <= 1e12:
+            raise Rejected("metadata", f"prf_hz must be from 0.001 to 1e12, not {_shown(value)}")
+        block.prf_hz = float(value)
     if (value := get("range0_m")) is not None:
         block.range0_m = _number("range0_m", value, -inf)
     if (value := get("range_step_m")) is not None:

@@ -1,9 +1,11 @@
 """The settings of the service."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from detector.declare import Declared, setting
 from ingest.errors import InputError
+from ingest.files.options import ReadOptions
+from ingest.wire import DEFAULT_STREAM, check_stream_name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +38,7 @@ class ServiceSettings(Declared):
         minimum=0,
     )
     output_queue: int = setting(
-        10_000,
+        1000,
         "Messages held for a slow subscriber before it loses some.",
         minimum=1,
         maximum=10**8,
@@ -89,6 +91,78 @@ class ServiceSettings(Declared):
             raise InputError("an allow-list needs curve_key, the service's own key")
         if self.curve_key is not None and not listed:
             raise InputError("curve_key needs an allow-list: give allow, or nobody could connect")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeedSettings(Declared):
+    """The input's format, and what a GNU Radio or CAT240 feed does not say about itself."""
+
+    input_format: str = setting(
+        "wire",
+        "What the input carries: our own messages, a GNU Radio ZeroMQ sink's samples, or ASTERIX "
+        "CAT240 video from a udp:// address.",
+        choices=("wire", "gnuradio", "cat240"),
+    )
+    stream: str = setting(DEFAULT_STREAM, "GNU Radio: name of the stream.")
+    cells: int | None = setting(
+        None, "GNU Radio: samples in a pulse. CAT240: cut or pad spokes to this.", minimum=1
+    )
+    dtype: str | None = setting(
+        None, "GNU Radio: sample type, as SigMF names it; cf32_le if not given."
+    )
+    scale: str | None = setting(
+        None, "GNU Radio and CAT240: what real samples are.", choices=("power", "amplitude", "db")
+    )
+    db_per_count: float | None = setting(
+        None, "GNU Radio and CAT240: decibels in one unit of the samples; implies scale db."
+    )
+    prf_hz: float | None = setting(None, "GNU Radio and CAT240: pulses a second.")
+    range0_m: float | None = setting(None, "GNU Radio and CAT240: range of the first cell.")
+    range_step_m: float | None = setting(None, "GNU Radio and CAT240: spacing of the cells.")
+    video_byte_order: str = setting(
+        "big", "CAT240: byte order of 16- and 32-bit cells.", choices=("big", "little")
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_stream_name(self.stream)
+        given = [each.name for each in fields(self) if getattr(self, each.name) != each.default]
+        if self.input_format == "wire" and given:
+            raise InputError(
+                f"{given[0]} is for input_format gnuradio or cat240; our own messages say it all"
+            )
+        if self.input_format == "cat240" and (unused := {"stream", "dtype"}.intersection(given)):
+            raise InputError(f"{min(unused)} is for input_format gnuradio; CAT240 gives its own")
+        if self.input_format == "gnuradio" and self.cells is None:
+            raise InputError("input_format gnuradio needs cells, the number of samples in a pulse")
+        self.read_options()
+
+    def read_options(self) -> ReadOptions:
+        """What the decoders take; it checks the values."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        del given["input_format"], given["stream"]
+        return ReadOptions(**given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AsterixSettings(Declared):
+    """Plots to a tracker, as ASTERIX CAT048 with CAT034 north and sector messages."""
+
+    asterix_output: str | None = setting(
+        None, "Where to send ASTERIX plots, such as udp://127.0.0.1:8600."
+    )
+    asterix_sac: int | None = setting(
+        None, "System area code; a CAT240 radar's own, or 0, if not given.", minimum=0, maximum=255
+    )
+    asterix_sic: int | None = setting(
+        None,
+        "System identification code; a CAT240 radar's own, or 1, if not given.",
+        minimum=0,
+        maximum=255,
+    )
+    asterix_azimuth_deg: float | None = setting(
+        None, "Bearing of a fixed antenna, for a feed that gives none.", minimum=0, maximum=360
+    )
 
 
 def host_and_port(address: str, name: str) -> tuple[str, int]:

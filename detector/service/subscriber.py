@@ -66,13 +66,13 @@ class Subscriber:
     def wait(self, timeout: float | None = None) -> bool:
         """Wait until the service confirms the subscription; False if the time runs out.
 
-        Everything published after that is sent to this listener.
+        A first message counts as confirmation. All that is published later is sent here.
         """
         deadline = None if timeout is None else time.monotonic() + timeout
-        while not self._subscribed and self._readable(deadline):
+        while not (self._subscribed or self._early) and self._readable(deadline):
             if (message := self._read()) is not None:
                 self._early.append(message)
-        return self._subscribed
+        return self._subscribed or bool(self._early)
 
     def receive(self, timeout: float | None = None) -> dict[str, Any] | None:
         """The next message, or None if none comes within `timeout` seconds."""

@@ -84,6 +84,7 @@ def test_unaligned_samples_are_copied():
         (frames(dtype="cf32"), "dtype"),
         (frames(dtype=["ru8"]), "dtype"),
         (frames(b"12345"), "length"),
+        (frames(b"\xf0" * 6, dtype="ri8"), "samples"),
         (frames(scale="volts"), "scale"),
         (frames(scale="db"), "scale"),
         (frames(scale="db", db_per_count=0), "scale"),

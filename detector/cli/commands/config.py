@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import click
+
+from detector.config import ENV_PREFIX, SECTIONS, load_config
+from detector.config_text import as_toml, reference_page
+from detector.service.access import Access
+from detector.service.settings import ServiceSettings
+
+
+@click.command()
+@click.argument("file", required=False, type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--reference", is_flag=True, help="Print the page that describes every setting.")
+def command(file: Path | None, reference: bool) -> None:
+    """Check a configuration, and print the settings that result, as TOML.
+
+    GARCH_CFAR_* variables count, and key files are read, as `serve` would. Without FILE it prints
+    the defaults, which make a starting point.
+    """
+    if reference:
+        click.echo(reference_page(), nl=False)
+        return
+    path = file or os.environ.get(f"{ENV_PREFIX}CONFIG") or None
+    config = load_config(path)
+    config.check(SECTIONS.values())
+    Access(config.get(ServiceSettings))
+    click.echo(as_toml(config), nl=False)
+    if path:
+        click.echo(f"{path} is valid.", err=True)

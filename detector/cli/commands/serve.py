@@ -1,0 +1,51 @@
+import gc
+import os
+import signal
+from collections.abc import Callable
+
+import click
+
+from detector.cli.options import settings_options
+from detector.config import Config
+from detector.plots import PlotSettings
+from detector.service.logs import configure_logging, log
+from detector.service.settings import AsterixSettings, FeedSettings, ServiceSettings
+from detector.settings import Settings
+from ingest.errors import InputError
+
+
+@click.command()
+@settings_options(ServiceSettings, FeedSettings, Settings, PlotSettings, AsterixSettings)
+def command(config: Config) -> None:
+    """Run the detector service: pulses in; detections, plots and metrics out.
+
+    SIGINT or SIGTERM stops it cleanly.
+    """
+    settings = config.get(ServiceSettings)
+    configure_logging(settings.log_format, settings.log_level)
+    _on_signals(_leave_at_once)
+    from detector.service.server import Service
+
+    service = Service(config)
+    try:
+        service.open()
+    except InputError as error:
+        if settings.log_format == "text":
+            raise
+        log.error("%s", error)
+        raise SystemExit(1) from None
+    _on_signals(lambda *_: service.stop())
+    # What start-up made is never garbage, and scanning it would pause the loop for a long time.
+    gc.freeze()
+    service.run()
+
+
+def _on_signals(handler: Callable[..., None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
+
+
+def _leave_at_once(*_: object) -> None:
+    """There is nothing to save yet, and the compiler does not unwind safely."""
+    log.info("stopped before it was ready")
+    os._exit(0)

@@ -1,0 +1,49 @@
+"""A stream's plots as ASTERIX."""
+
+import math
+import re
+import time
+
+from detector.config import Config
+from detector.plots import Plot
+from detector.service.settings import AsterixSettings, FeedSettings
+from ingest.asterix.reports import PolarPlot
+from ingest.asterix.sender import AsterixSender
+
+
+class AsterixOutput:
+    def __init__(self, sender: AsterixSender, fixed_azimuth_deg: float | None) -> None:
+        self.sender = sender
+        self._azimuth_deg = math.nan if fixed_azimuth_deg is None else fixed_azimuth_deg
+
+    def send(self, plots: list[Plot]) -> bool:
+        """Whether every plot had a position to report."""
+        unplaced = self.sender.unplaced_plots
+        self.sender.send_plots(map(self._polar, plots))
+        return self.sender.unplaced_plots == unplaced
+
+    def _polar(self, plot: Plot) -> PolarPlot:
+        return PolarPlot(
+            time.time_ns() if plot.time_ns is None else plot.time_ns,
+            math.nan if plot.range_m is None else plot.range_m,
+            self._azimuth_deg if plot.azimuth_deg is None else plot.azimuth_deg,
+            plot.azimuth_extent_deg or 0.0,
+            plot.snr_db,
+        )
+
+
+def open_asterix(config: Config, stream: str | None) -> AsterixOutput | None:
+    """The stream's ASTERIX output, if it is to have one."""
+    settings = config.get(AsterixSettings, stream)
+    if settings.asterix_output is None:
+        return None
+    sac, sic = 0, 1
+    codes = re.fullmatch(r"(\d+)-(\d+)", stream or "")
+    if codes and config.get(FeedSettings).input_format == "cat240":
+        sac, sic = map(int, codes.groups())
+    sender = AsterixSender(
+        settings.asterix_output,
+        sac if settings.asterix_sac is None else settings.asterix_sac,
+        sic if settings.asterix_sic is None else settings.asterix_sic,
+    )
+    return AsterixOutput(sender, settings.asterix_azimuth_deg)

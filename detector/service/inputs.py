@@ -1,0 +1,122 @@
+"""The service's inputs: each turns what arrives into messages of pulses."""
+
+import logging
+import select
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Any, Protocol
+
+import zmq
+
+from detector.config import Config
+from detector.service.access import Access
+from detector.service.logs import report
+from detector.service.receiver import WAIT_MS, Receiver
+from detector.service.settings import FeedSettings, ServiceSettings
+from ingest import wire
+from ingest.errors import InputError
+from ingest.live import MAX_DATAGRAM_BYTES, Cat240Decoder, GnuRadioDecoder, open_receiver
+
+
+class Input(Protocol):
+    addresses: list[str]
+    disconnects: int
+
+    def receive(self, wait: bool) -> Any:
+        """The next packet, or None; with `wait`, after waiting a few milliseconds for one."""
+
+    def decode(self, packet: Any) -> Iterable[wire.Message]:
+        """The messages that a packet completes; raises `Rejected`."""
+
+    def maintain(self) -> None:
+        """Called often, between packets; raises `Rejected`."""
+
+    def close(self) -> None: ...
+
+
+class WireInput(Receiver):
+    def __init__(self, context: zmq.Context, settings: ServiceSettings, access: Access) -> None:
+        super().__init__(context, settings, wire.TOPIC_PREFIX, access)
+        self._limits = _limits(settings)
+
+    def decode(self, packet: list[zmq.Frame]) -> Iterable[wire.Message]:
+        return (wire.decode(packet, self._limits),)
+
+
+class GnuRadioInput(Receiver):
+    def __init__(self, context: zmq.Context, settings: ServiceSettings, feed: FeedSettings) -> None:
+        if len(settings.input) > 1:
+            raise InputError("GNU Radio's messages name no stream, so give one input only")
+        self._new_decoder = partial(
+            GnuRadioDecoder, feed.read_options(), feed.stream, _limits(settings)
+        )
+        self._decoder = self._new_decoder()
+        self._flowgraphs_ended = 0
+        super().__init__(context, settings, b"", None)
+
+    def receive(self, wait: bool) -> list[zmq.Frame] | None:
+        frames = super().receive(wait)
+        if frames is None and self._flowgraphs_ended != self.disconnects:
+            # The old flowgraph may have stopped within a pulse; the next begins with a whole one.
+            self._decoder, self._flowgraphs_ended = self._new_decoder(), self.disconnects
+        return frames
+
+    def decode(self, packet: list[zmq.Frame]) -> Iterable[wire.Message]:
+        return self._decoder.decode(packet)
+
+
+class Cat240Input:
+    disconnects = 0
+
+    def __init__(self, settings: ServiceSettings, feed: FeedSettings) -> None:
+        self._decoder = Cat240Decoder(feed.read_options())
+        self._max_cells = settings.max_cells
+        with ExitStack() as opened:
+            self._sockets = [opened.enter_context(open_receiver(url)) for url in settings.input]
+            self._opened = opened.pop_all()
+        self.addresses = ["udp://{}:{}".format(*udp.getsockname()) for udp in self._sockets]
+
+    def receive(self, wait: bool) -> bytes | None:
+        self._sockets.append(self._sockets.pop(0))  # in turn, so that none is starved
+        for udp in select.select(self._sockets, [], [], WAIT_MS / 1000 if wait else 0)[0]:
+            with suppress(BlockingIOError):
+                return udp.recv(MAX_DATAGRAM_BYTES)
+        return None
+
+    def decode(self, packet: bytes) -> Iterable[wire.Message]:
+        for message in self._decoder.decode([packet]):
+            if message.block.n_cells > self._max_cells:
+                raise wire.Rejected("too_large", f"a spoke has over {self._max_cells} cells")
+            yield message
+
+    def maintain(self) -> None:
+        """UDP has no connection to keep up."""
+
+    def close(self) -> None:
+        self._opened.close()
+
+
+def open_input(context: zmq.Context, config: Config, access: Access) -> Input:
+    settings, feed = config.get(ServiceSettings), config.get(FeedSettings)
+    is_udp, is_ours = feed.input_format == "cat240", feed.input_format == "wire"
+    source: Input
+    if is_udp:
+        source = Cat240Input(settings, feed)
+    elif any(address.startswith("udp://") for address in settings.input):
+        raise InputError("a udp:// input needs input_format cat240")
+    elif is_ours:
+        source = WireInput(context, settings, access)
+    else:
+        source = GnuRadioInput(context, settings, feed)
+    if settings.curve_key is not None and not is_ours:
+        text = f"a {feed.input_format} feed cannot use CURVE, so only the output is protected"
+        report(logging.WARNING, "exposed", text)
+    if settings.input_bind or is_udp:
+        for address in source.addresses:
+            access.warn_if_open("input", address, guarded=is_ours)
+    return source
+
+
+def _limits(settings: ServiceSettings) -> wire.Limits:
+    return wire.Limits(settings.max_message_bytes, settings.max_cells)

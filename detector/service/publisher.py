@@ -1,0 +1,76 @@
+"""The service's output, which never waits for a subscriber."""
+
+from typing import Any
+
+import msgpack
+import zmq
+
+from detector.service.access import Access
+from detector.service.settings import ServiceSettings
+from detector.service.subscriber import WELCOME
+from ingest.sockets import attach
+from ingest.wire import VERSION
+
+_MORE = int(zmq.SNDMORE)
+_PROFILES = b"profiles"
+_EVENTS_AT_ONCE = 1000
+
+
+class Publisher:
+    """An XPUB socket: a PUB to its subscribers, but it hears what they ask for."""
+
+    def __init__(self, context: zmq.Context, settings: ServiceSettings, access: Access) -> None:
+        self._socket = socket = context.socket(zmq.XPUB)
+        socket.linger = 1000
+        socket.sndhwm = settings.output_queue
+        socket.maxmsgsize = 4096  # subscribers send only handshakes and topics
+        access.guard(socket, "subscriber")
+        self._send = socket.send
+        self._pack = msgpack.Packer().pack
+        self._watches: set[bytes] = set()
+        try:
+            self.address = attach(socket, settings.output, bind=True)
+        except BaseException:
+            self.close()
+            raise
+
+    def send(self, topic: bytes, message: dict[str, Any]) -> None:
+        packed = self._pack(message)
+        self._send(topic, _MORE)
+        self._send(packed)
+
+    def read_subscriptions(self) -> None:
+        """Welcome new subscribers, and note who wants profiles."""
+        for _ in range(_EVENTS_AT_ONCE):
+            if not self._socket.poll(0):
+                return
+            event = self._socket.recv()
+            action, topic = event[:1], event[1:]
+            if action == b"\0":
+                self._watches.discard(topic)
+            elif action == b"\1" and topic.startswith(_PROFILES):
+                self._watches.add(topic)
+            elif action == b"\1" and topic.startswith(WELCOME):
+                self.send(topic, {"v": VERSION})
+
+    def is_watched(self, topic: bytes) -> bool:
+        """Whether anyone asked for these profiles by name: a listener to everything did not."""
+        return any(map(topic.startswith, self._watches))
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class Channel:
+    """One topic, with its own consecutive `msg_seq`."""
+
+    def __init__(self, publisher: Publisher, kind: str, stream: str) -> None:
+        self.topic = f"{kind}/{stream}/".encode()
+        self.msg_seq = 0
+        self._stream = stream
+        self._publisher = publisher
+
+    def send(self, message: dict[str, Any]) -> None:
+        message["v"], message["stream"], message["msg_seq"] = VERSION, self._stream, self.msg_seq
+        self.msg_seq += 1
+        self._publisher.send(self.topic, message)

@@ -1,0 +1,138 @@
+"""The service as a whole: what it opens, in which order, and how it stops."""
+
+import logging
+import threading
+from contextlib import ExitStack
+from typing import Self
+
+import zmq
+
+from detector.chain import Chain
+from detector.config import SECTIONS, Config
+from detector.plots import PlotSettings
+from detector.service.access import Access
+from detector.service.asterix import open_asterix
+from detector.service.checkpoints import Checkpoints
+from detector.service.engine import Engine
+from detector.service.inputs import open_input
+from detector.service.logs import report
+from detector.service.publisher import Publisher
+from detector.service.settings import ServiceSettings
+from detector.service.web import WebServer
+from detector.settings import Settings
+
+
+class Service:
+    """What `garch-cfar serve` runs, to embed in a program.
+
+        settings = ServiceSettings(output="tcp://127.0.0.1:0", metrics="127.0.0.1:0")
+        with Service(Config.of(settings, Settings(pfa=1e-3))) as service:
+            print(service.input_addresses, service.output_address, service.metrics_address)
+
+    `start` serves from a new thread; `open` and then `run` serve from the caller's. The addresses,
+    with the ports that the system chose for port 0, are known once it is ready. It runs once.
+    """
+
+    def __init__(self, config: Config | None = None) -> None:
+        self.config = config or Config()
+        self.config.check(SECTIONS.values())
+        self.input_addresses: list[str] = []
+        self.output_address = ""
+        self.metrics_address: str | None = None
+        self._engine: Engine | None = None
+        self._resources = ExitStack()
+        self._thread: threading.Thread | None = None
+
+    @property
+    def ready(self) -> bool:
+        """Whether it takes pulses now."""
+        return self._engine is not None and self._engine.ready
+
+    def open(self) -> None:
+        """Bind, compile, and only then open the input, so that no pulse waits for the compiler."""
+        if self._engine is not None:
+            raise RuntimeError("a Service runs once; make a new one")
+        settings = self.config.get(ServiceSettings)
+        with ExitStack() as resources:
+            access = Access(settings)
+            for stream in (None, *self.config.streams):
+                if trial := open_asterix(self.config, stream):  # a bad address should fail now
+                    trial.sender.close()
+            checkpoints = None
+            if settings.checkpoint_dir is not None:
+                checkpoints = Checkpoints(settings.checkpoint_dir)
+                resources.callback(checkpoints.close)
+            context = zmq.Context()
+            resources.callback(context.term)
+            access.start(context)
+            resources.callback(access.stop)
+            publisher = Publisher(context, settings, access)
+            resources.callback(publisher.close)
+            self.output_address = publisher.address
+            access.warn_if_open("output", publisher.address)
+            engine = Engine(self.config, access, publisher, checkpoints)
+            if settings.metrics != "off":
+                web = WebServer(settings.metrics, engine)
+                resources.callback(web.close)
+                self.metrics_address = web.address
+                access.warn_if_open("metrics port", web.address)
+            self._compile()
+            source = open_input(context, self.config, access)
+            resources.callback(source.close)
+            self.input_addresses = source.addresses
+            resources.callback(engine.close)
+            engine.attach(source)
+            self._engine, self._resources = engine, resources.pop_all()
+
+    def run(self) -> None:
+        """Serve until `stop`, then close everything."""
+        assert self._engine is not None, "open comes before run"
+        with self._resources:
+            self._announce()
+            try:
+                self._engine.run()
+            finally:
+                self._engine.stopping = True
+        streams = self._engine.streams.values()
+        pulses = sum(stream.pulses for stream in streams)
+        report(logging.INFO, "stopped", f"stopped after {pulses} pulses", pulses=pulses)
+
+    def start(self) -> Self:
+        """Serve from a new thread; returns once ready."""
+        self.open()
+        self._thread = threading.Thread(target=self.run, name="garch-cfar", daemon=True)
+        self._thread.start()
+        return self
+
+    def stop(self) -> None:
+        """Ask it to stop, from any thread or a signal handler; after `start`, wait until it has."""
+        if self._engine is not None:
+            self._engine.stopping = True
+        if self._thread is not None:
+            self._thread.join()
+
+    def __enter__(self) -> Self:
+        return self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def _compile(self) -> None:
+        text = "compiling, or loading compiled code"
+        addresses = {"output": self.output_address, "metrics": self.metrics_address}
+        report(logging.INFO, "compiling", text, **addresses)
+        for stream in (None, *self.config.streams):
+            get = self.config.get
+            Chain(get(Settings, stream), get(PlotSettings, stream)).precompile()
+
+    def _announce(self) -> None:
+        metrics = f"http://{self.metrics_address}/metrics" if self.metrics_address else "off"
+        report(
+            logging.INFO,
+            "ready",
+            f"ready: input {', '.join(self.input_addresses)}, output {self.output_address}, "
+            f"metrics {metrics}",
+            input=self.input_addresses,
+            output=self.output_address,
+            metrics=self.metrics_address,
+        )
