@@ -132,6 +132,8 @@ def _fit(labels: Labels, n_pulses: int, n_cells: int, warnings: list[str]) -> No
     times, ranges = labels.time_s, labels.range_m
     if labels.azimuth_deg is not None:
         labels.azimuth_deg = labels.azimuth_deg % 360
+    if times is not None and times.min() < 0:
+        labels.time_s = times - times.min()  # a clock that counts from a trigger
     if times is not None and labels.prf_hz is None and times[-1] - times[0] > 1e-9:
         labels.prf_hz = float((n_pulses - 1) / (times[-1] - times[0]))
     if ranges is not None:

@@ -2,7 +2,6 @@
 
 import math
 import shutil
-import tempfile
 import zipfile
 from contextlib import ExitStack
 from functools import cache
@@ -13,7 +12,7 @@ import numpy as np
 
 from ingest.errors import InputError
 from ingest.files.container import container_contents
-from ingest.files.limits import check_size
+from ingest.files.limits import check_room, check_size, scratch_file
 from ingest.files.matrix import Labels, matrix_contents
 from ingest.files.options import ReadOptions
 from ingest.files.recording import Contents
@@ -91,9 +90,8 @@ def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, files: ExitStack)
 
     @cache
     def unpacked() -> Variable:
-        room = shutil.disk_usage(tempfile.gettempdir()).free // 2
-        check_size(member.file_size, f"{member.filename}, unpacked to the temporary folder,", room)
-        scratch = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        check_room(member.file_size, member.filename)
+        scratch = scratch_file(files)
         file.seek(0)
         shutil.copyfileobj(file, scratch)
         return _variable(scratch, member.file_size)

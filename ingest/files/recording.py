@@ -92,10 +92,15 @@ class Recording:
     def shape(self) -> tuple[int, int]:
         return self.n_pulses, self.n_cells
 
+    @property
+    def block_pulses(self) -> int:
+        """The default size of a block: enough to be fast, few enough to stay in the cache."""
+        return max(1, _BLOCK_SAMPLES // self.n_cells)
+
     def blocks(self, n_pulses: int | None = None) -> Iterator[PulseBlock]:
         """The file from its start, in blocks of at most `n_pulses`. A gap always ends a block."""
         if n_pulses is None:
-            n_pulses = max(1, _BLOCK_SAMPLES // self.n_cells)
+            n_pulses = self.block_pulses
         if n_pulses < 1:
             raise InputError(f"a block needs at least 1 pulse, not {n_pulses}")
         with blaming(self.path):
@@ -135,6 +140,8 @@ class Recording:
 
     def _blocks(self, n_pulses: int) -> Iterator[PulseBlock]:
         for block in self._source(n_pulses):
+            if block.time_ns is not None and not 0 <= block.time_ns < 1 << 63:
+                raise InputError(f"the time of pulse {block.seq} is not between 1970 and 2262")
             yield self._options.applied_to(replace(block, samples=_plain(block.samples)))
 
     def _check_power(self, samples: np.ndarray, assumed: bool) -> None:

@@ -105,7 +105,9 @@ def load(file: IO[bytes], size: int) -> Fields:
     for extension in meta["global"].get("core:extensions", []):
         ours = isinstance(extension, dict) and extension.get("name") == EXTENSION["name"]
         if ours and not str(extension.get("version")).startswith("1."):
-            raise InputError(f"it needs a later garch-cfar: its version is {extension['version']}")
+            raise InputError(
+                f"it needs a later garch-cfar: its version is {extension.get('version')}"
+            )
     return meta
 
 

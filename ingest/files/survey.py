@@ -18,16 +18,14 @@ def survey(recording: Recording, quick: bool = False) -> dict[str, Any]:
     total_power = turned_deg = 0.0
     next_seq, azimuths = None, np.empty(0)
     for block in itertools.islice(recording.blocks(), 1 if quick else None):
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             linear = block.linear()
             power = np.abs(linear).astype(np.float64) ** (2 if recording.is_complex else 1)
             valid = np.isfinite(power)
+            n_zero += int(np.count_nonzero((power if recording.is_complex else block.samples) == 0))
             total_power += float(power.sum(where=valid))
         n_pulses, n_samples = n_pulses + block.n_pulses, n_samples + power.size
         n_invalid += power.size - int(np.count_nonzero(valid))
-        n_zero += int(
-            np.count_nonzero(block.samples == 0 if block.samples.ndim == 2 else power == 0)
-        )
         if next_seq not in (None, block.seq):
             n_gaps, n_missing = n_gaps + 1, n_missing + max(0, block.seq - next_seq)
         next_seq = block.seq + block.n_pulses

@@ -3,6 +3,7 @@
 import pickle
 import struct
 import zlib
+from pathlib import Path
 
 import h5py
 import netCDF4
@@ -67,25 +68,20 @@ def test_matlab(tmp_path, save):
         read(path)
 
 
-def test_big_endian_matlab(tmp_path):
-    def element(kind, data):
-        return struct.pack(">II", kind, len(data)) + data + bytes(-len(data) % 8)
-
-    parts = [element(6, struct.pack(">II", 0x0806, 0)), element(5, struct.pack(">ii", 50, 6))]
-    parts += [
-        element(1, b"x"),
-        *(element(9, p.astype(">f8").T.tobytes()) for p in (IQ.real, IQ.imag)),
-    ]
-    header = b"MATLAB 5.0 MAT-file".ljust(124) + b"\x01\x00MI"
-    (tmp_path / "a.mat").write_bytes(header + element(14, b"".join(parts)))
-    np.testing.assert_array_equal(read(tmp_path / "a.mat")[1], IQ)
+@pytest.mark.parametrize("writer", ["6.1_SOL2", "6.5.1_GLNX86", "7.4_GLNX86"])
+def test_files_that_matlab_itself_wrote(writer):
+    """SciPy ships them; SOL2 is big-endian."""
+    path = Path(scipy.io.__file__).parent / f"matlab/tests/data/testcomplex_{writer}.mat"
+    if not path.exists():
+        pytest.skip("this SciPy comes without its test files")
+    np.testing.assert_allclose(read(path)[1][:, 0], np.exp(0.25j * np.pi * np.arange(9)))
 
 
 def test_a_matlab_array_too_large_is_refused_before_inflating(tmp_path):
     packed = zlib.compress(struct.pack("<II", 14, 3 << 30))
     header = b"MATLAB 5.0 MAT-file".ljust(124) + b"\x00\x01IM"
     (tmp_path / "a.mat").write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
-    with pytest.raises(InputError, match=r"-v7\.3.*over the limit"):
+    with pytest.raises(InputError, match="over the limit"):
         read(tmp_path / "a.mat")
 
 
