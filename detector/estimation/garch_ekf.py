@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detector.estimation.checks import as_power, as_real_series
 from detector.estimation.compiled import kernel
 from detector.estimation.likelihood import (
     GARCH_BOUNDS,
@@ -13,7 +14,6 @@ from detector.estimation.likelihood import (
     maximise,
 )
 from detector.estimation.results import Array, Filtered
-from detector.estimation.series import as_power, as_real_series
 from ingest.errors import InputError
 
 

@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detector.estimation.checks import as_power, as_real_series, as_series
 from detector.estimation.compiled import kernel
 from detector.estimation.likelihood import (
     GARCH_BOUNDS,
@@ -15,7 +16,6 @@ from detector.estimation.likelihood import (
     maximise,
 )
 from detector.estimation.results import Array
-from detector.estimation.series import as_power, as_real_series, as_series
 from ingest.errors import InputError
 
 FIT_SAMPLES = 65_536

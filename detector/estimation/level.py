@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detector.estimation.checks import MIN_SAMPLES, as_power, as_times
 from detector.estimation.compiled import kernel
 from detector.estimation.likelihood import maximise
 from detector.estimation.results import Array
 from detector.estimation.rules import gauss_hermite
-from detector.estimation.series import MIN_SAMPLES, as_power, as_times
 from ingest.errors import InputError
 
 FIT_SAMPLES = 16_384

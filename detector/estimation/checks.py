@@ -1,4 +1,4 @@
-"""Checks on the series that users pass in."""
+"""Checks on the series and matrices that users pass in."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,3 +49,21 @@ def as_times(values: ArrayLike, count: int) -> Array:
     if not np.isfinite(times).all() or np.any(np.diff(times) <= 0):
         raise InputError("times must be finite and increasing")
     return times
+
+
+def as_matrix(values: ArrayLike | None, shape: tuple[int, int], name: str) -> np.ndarray:
+    """None stands for zeros. Complex entries pass, since derivatives are taken with them."""
+    matrix = np.zeros(shape) if values is None else np.atleast_2d(values)
+    if matrix.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, not {matrix.shape}")
+    if matrix.dtype.kind not in "iufc" or not np.isfinite(matrix).all():
+        raise InputError(f"{name} must hold finite numbers")
+    return matrix.astype(np.result_type(matrix, np.float64))
+
+
+def as_covariance(values: ArrayLike, size: int, name: str) -> np.ndarray:
+    matrix = as_matrix(values, (size, size), name)
+    slack = 1e-10 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix.real)[0] < -slack:
+        raise InputError(f"{name} must be symmetric and positive semi-definite")
+    return matrix
