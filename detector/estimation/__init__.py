@@ -24,7 +24,7 @@ from detector.estimation.linear import LinearModel, fit_linear, linear_filter, l
 from detector.estimation.moments import moment_filter
 from detector.estimation.narx import Narx, nrmse, predict_narx, train_narx
 from detector.estimation.results import Filtered, Fit
-from detector.estimation.rules import gauss_hermite, simulated, taylor, unscented
+from detector.estimation.rules import Rule, gauss_hermite, simulated, taylor, unscented
 
 __all__ = [
     "DiffusionModel",
@@ -33,6 +33,7 @@ __all__ = [
     "GarchInMean",
     "LinearModel",
     "Narx",
+    "Rule",
     "TwoStateGarch",
     "clutter_level",
     "correlation_drift",

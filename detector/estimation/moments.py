@@ -19,19 +19,16 @@ def moment_filter(
     times: ArrayLike,
     observations: ArrayLike,
     rule: Rule | None = None,
-    *,
-    stabilised: bool = True,
 ) -> Filtered:
     """Filter observations of shape (..., n_times, n_observed); leading axes are separate series.
 
     Each Euler step is  mean += E[f] dt,  P = Var[y + f dt] + E[g g'] dt,  and each observation is
-    taken in by normal correlation. `rule` takes the expectations, unscented by default. Unless
-    `stabilised`, the term Var[f] dt**2 is dropped, as in the classical second-order filter, and P
-    can lose its definiteness. A series that diverges has NaN from there on.
+    taken in by normal correlation. `rule` takes the expectations, unscented by default.
+    A series that diverges has NaN from there on.
     """
     system = System(model)
     rule = rule or unscented(system.n_states)
-    return run(system, times, observations, lambda n: Gaussian(system, n, rule, stabilised))
+    return run(system, times, observations, lambda n: Gaussian(system, n, rule))
 
 
 class Belief(Protocol):
@@ -90,12 +87,12 @@ def innovate(error: Array, variance: Array, seen: np.ndarray) -> tuple[Array, Ar
 class Gaussian:
     """A mean (batch, n_states, 1) and a covariance, moved by a rule."""
 
-    def __init__(self, system: System, size: int, rule: Rule, stabilised: bool = True) -> None:
+    def __init__(self, system: System, size: int, rule: Rule) -> None:
         if rule.points.shape[1] != system.n_states:
             raise InputError(
                 f"the rule is for {rule.points.shape[1]} states, the model has {system.n_states}"
             )
-        self.system, self.rule, self.stabilised = system, rule, stabilised
+        self.system, self.rule = system, rule
         self.mean = np.tile(system.mean, (size, 1, 1))
         self.covariance = np.tile(system.covariance, (size, 1, 1))
 
@@ -105,7 +102,7 @@ class Gaussian:
         spread = self.rule.evaluate(lambda y: self.system.spread(y, t), self.mean, offsets)
         change = cross + cross.mT + (spread * self.rule.weights).sum(axis=-1)
         self.mean = self.mean + drift * dt
-        self.covariance = self.covariance + (change + self.stabilised * variance * dt) * dt
+        self.covariance = self.covariance + (change + variance * dt) * dt
 
     def observe(self, z: Array, t: float) -> Array:
         expected, cross, variance = self._transform(self.system.measurement, t, self._offsets())
@@ -130,4 +127,6 @@ class Gaussian:
         mean = values @ self.rule.weights[:, None]
         centred = values - mean
         weighted = centred * self.rule.weights
+        if self.rule.truncated:
+            centred = weighted @ self.rule.points @ self.rule.points.T
         return mean, weighted @ offsets.mT, weighted @ centred.mT

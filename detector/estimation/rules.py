@@ -16,12 +16,14 @@ MAX_POINTS = 1_000_000
 class Rule:
     """E[g(y)] = sum of weights[l] * g(mean + root @ points[l]), where root @ root.T = Var(y).
 
-    With an `order`, g is first replaced by its Taylor polynomial about the mean.
+    With an `order`, g is first replaced by its Taylor polynomial about the mean. If `truncated`,
+    a variance is only that of g's linear part.
     """
 
     points: Array  # (n_points, n_states), for a standard normal state
     weights: Array
     order: int | None = None
+    truncated: bool = False
 
     def evaluate(self, function: Callable[[Array], Array], mean: Array, offsets: Array) -> Array:
         """The function, or its Taylor polynomial, at mean + offsets."""
@@ -75,17 +77,21 @@ def simulated(n_states: int, n_points: int = 1000, seed: int = 0) -> Rule:
     return Rule(np.linalg.solve(root, points.T).T, np.full(n_points, 1 / n_points))
 
 
-def taylor(n_states: int, order: int = 1) -> Rule:
-    """Exact Gaussian moments of the Taylor polynomial: order 1 is the EKF."""
+def taylor(n_states: int, order: int = 1, *, truncated: bool = False) -> Rule:
+    """Exact Gaussian moments of the Taylor polynomial.
+
+    Order 1 is the EKF. Order 2, `truncated`, is the classical second-order filter, which
+    corrects the mean but leaves the curvature out of the variance.
+    """
     if not 1 <= order <= 6:
         raise InputError("the Taylor order must be from 1 to 6")
-    if order == 1:
+    if order == 1 or (order == 2 and truncated):
         exact = unscented(n_states)
     elif order == 2:
         exact = _fifth_degree(n_states)
     else:
         exact = gauss_hermite(n_states, order + 1)
-    return Rule(exact.points, exact.weights, order)
+    return Rule(exact.points, exact.weights, order, truncated)
 
 
 def _fifth_degree(n: int) -> Rule:

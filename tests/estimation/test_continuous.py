@@ -81,14 +81,12 @@ def scalar(drift, **changes):
 def test_one_step_of_a_quadratic_drift_has_the_closed_form():
     model, unseen = scalar(lambda y, t, _: y**2, step=0.1), [np.nan, np.nan]
     expected = {
-        (1, True): (1.1, 0.5 * 1.2**2 + 0.1),
-        (2, True): (1.15, 0.5 * 1.2**2 + 2 * 0.05**2 + 0.1),
-        (2, False): (1.15, 0.5 * 1.4 + 0.1),
+        (1, False): (1.1, 0.5 * 1.2**2 + 0.1),
+        (2, True): (1.15, 0.5 * 1.2**2 + 0.1),
+        (2, False): (1.15, 0.5 * 1.2**2 + 2 * 0.05**2 + 0.1),
     }
-    for (order, stabilised), moments in expected.items():
-        ours = est.moment_filter(
-            model, [0, 0.1], unseen, est.taylor(1, order), stabilised=stabilised
-        )
+    for (order, truncated), moments in expected.items():
+        ours = est.moment_filter(model, [0, 0.1], unseen, est.taylor(1, order, truncated=truncated))
         assert (ours.mean[1, 0], ours.covariance[1, 0, 0]) == pytest.approx(moments)
     ours = est.local_linear_filter(model, [0, 0.1, 0.2], [np.nan] * 3)
     assert ours.mean[2, 0] == pytest.approx(1.1 + 0.1 * (1 + 2 * 0.1 + 0.1))

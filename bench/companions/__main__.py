@@ -1,0 +1,50 @@
+"""python -m bench.companions [STUDY]..."""
+
+from pathlib import Path
+
+import click
+
+from bench.companions import continuous, garch_ekf, narx, ud_score
+from bench.companions.common import SEA, Options
+
+STUDIES = {"ud": ud_score, "garch-ekf": garch_ekf, "continuous": continuous, "narx": narx}
+
+
+@click.command()
+@click.argument("studies", nargs=-1, type=click.Choice(list(STUDIES)))
+@click.option(
+    "--runs",
+    type=click.IntRange(2),
+    default=100,
+    show_default=True,
+    help="Simulated series in each table.",
+)
+@click.option(
+    "--particles",
+    type=click.IntRange(2),
+    multiple=True,
+    default=[10_000],
+    show_default=True,
+    help="Size of the Monte Carlo filter on the Lorenz model, the slowest part. Can be repeated.",
+)
+@click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    envvar="GARCH_CFAR_DATA",
+    show_envvar=True,
+    help="Folder of the measured recordings.",
+)
+def main(
+    studies: tuple[str, ...], runs: int, particles: tuple[int, ...], data: Path | None
+) -> None:
+    """Print the tables of docs/estimation.md: all the studies, or those named."""
+    missing = [name for name in SEA if data and not (data / f"{name}.npy").exists()]
+    if missing:
+        raise click.BadParameter(f"{data} has no {missing[0]}.npy", param_hint="--data")
+    for name in studies or STUDIES:
+        print(f"## {name}\n")
+        STUDIES[name].report(Options(runs, particles, data))
+
+
+if __name__ == "__main__":
+    main()
