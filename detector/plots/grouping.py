@@ -12,14 +12,13 @@ import numba
 import numpy as np
 
 from detector.plots.records import COUNTS, GROUP, LOOK, NEVER, NO_TIME, RULES, SITE
+from ingest.compiled import inline, kernel
 
 BAD_INPUT = -1
 DOPPLER_REACH = 2
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
-
-@_compiled
+@inline
 def _empty(group: np.void) -> None:
     group["hits"] = 0
     group["due"] = group["first_cell"] = group["first_pulse"] = NEVER
@@ -29,7 +28,7 @@ def _empty(group: np.void) -> None:
     group["doppler_cos"] = group["doppler_sin"] = 0.0
 
 
-@_compiled
+@inline
 def _widen(group: np.void, cell: int, pulse: int, time_ns: int, azimuth: float) -> None:
     group["first_cell"] = min(group["first_cell"], cell)
     group["last_cell"] = max(group["last_cell"], cell)
@@ -39,7 +38,7 @@ def _widen(group: np.void, cell: int, pulse: int, time_ns: int, azimuth: float) 
         group["last_pulse"], group["last_ns"], group["last_azimuth"] = pulse, time_ns, azimuth
 
 
-@_compiled
+@inline
 def _add(group: np.void, look: np.void, cell: int, doppler: float, snr_db: float) -> None:
     _widen(group, cell, look["pulse"], look["time_ns"], look["azimuth"])
     weight = math.exp(min(max(snr_db, -300.0), 300.0) * (math.log(10) / 20))
@@ -54,7 +53,7 @@ def _add(group: np.void, look: np.void, cell: int, doppler: float, snr_db: float
     group["doppler_sin"] += weight * (math.sin(2 * math.pi * doppler) if doppler else 0.0)
 
 
-@_compiled
+@inline
 def _merge(group: np.void, other: np.void) -> None:
     if other["hits"] == 0:
         return
@@ -75,7 +74,7 @@ def _merge(group: np.void, other: np.void) -> None:
     _empty(other)
 
 
-@_compiled
+@inline
 def _settle(
     now: int, counts: np.void, groups: np.ndarray, slots: np.ndarray, done: np.ndarray
 ) -> None:
@@ -96,12 +95,12 @@ def _settle(
             counts["due"] = min(counts["due"], group["due"], group["ends"])
 
 
-@_compiled
+@inline
 def _wrap(index: int, size: int) -> int:
     return index if 0 <= index < size else index % size
 
 
-@_compiled
+@inline
 def _is_accepted(now: int, cell: int, bin: int, rules: np.void, sites: np.ndarray) -> bool:
     history, spread = 0, min(1, rules["n_bins"] - 1)
     for near in range(max(cell - 1, 0), min(cell + 2, rules["n_cells"])):
@@ -117,7 +116,7 @@ def _is_accepted(now: int, cell: int, bin: int, rules: np.void, sites: np.ndarra
     return hits >= rules["needed"]
 
 
-@_compiled
+@inline
 def _join(
     now: int, cell: int, bin: int, rules: np.void, sites: np.ndarray, groups: np.ndarray
 ) -> int:
@@ -146,7 +145,7 @@ def _join(
     return root
 
 
-@_compiled
+@inline
 def _gather(
     now: int,
     cell: int,
@@ -175,7 +174,7 @@ def _gather(
                 look, loose = look - 1, loose >> 1
 
 
-@_compiled
+@inline
 def _in_sector(azimuth: float, sectors: np.ndarray) -> bool:
     inside = False
     for row in range(len(sectors)):
@@ -183,12 +182,12 @@ def _in_sector(azimuth: float, sectors: np.ndarray) -> bool:
     return inside
 
 
-@_compiled
+@inline
 def _bin(doppler: np.ndarray, hit: int, n_bins: int) -> int:
     return round(doppler[hit] * n_bins) % n_bins if n_bins > 1 else 0
 
 
-@_compiled
+@kernel
 def advance(
     start: int,
     pulse: np.ndarray,
