@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +19,16 @@ _PROBE_SAMPLES = 1 << 18
 
 
 @dataclass
+class SigmfSource:
+    """`paths` is the archive, or the metadata and the data. `first_sample(row)` is the index, as
+    annotations count, of the first sample of the file's row-th pulse."""
+
+    meta: dict[str, Any]
+    paths: list[Path]
+    first_sample: Callable[[int], int]
+
+
+@dataclass
 class Contents:
     """What a format's reader found. `blocks(n)` goes through the file in blocks of at most n."""
 
@@ -29,6 +39,7 @@ class Contents:
     wavelength_m: float | None = None
     details: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    sigmf: SigmfSource | None = None
 
 
 @contextmanager
@@ -61,6 +72,7 @@ class Recording:
         self.wavelength_m = contents.wavelength_m
         self.details = contents.details
         self.warnings = contents.warnings
+        self.sigmf = contents.sigmf
         self._source = contents.blocks
         self._files = files
         self._options = options

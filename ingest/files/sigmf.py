@@ -1,9 +1,11 @@
 """SigMF recordings: a pair of files, or a .sigmf archive."""
 
 import tarfile
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -12,7 +14,7 @@ from ingest.errors import InputError
 from ingest.files import sigmf_meta
 from ingest.files.options import ReadOptions
 from ingest.files.raw import partial_pulse
-from ingest.files.recording import LIGHT_SPEED_MPS, Contents
+from ingest.files.recording import LIGHT_SPEED_MPS, Contents, SigmfSource
 from ingest.files.sigmf_meta import DATA, JOURNAL, META, Fields, count, number, sibling
 from ingest.files.variables import stored
 from ingest.samples import SAMPLE_TYPES
@@ -20,6 +22,7 @@ from ingest.samples import SAMPLE_TYPES
 
 class _Dataset(NamedTuple):
     meta: Fields
+    paths: list[Path]
     file: IO[bytes]
     start: int
     n_bytes: int
@@ -27,9 +30,10 @@ class _Dataset(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """Consecutive pulses at `offset` of the file, described by `labels`."""
+    """Consecutive pulses at byte `offset` of the file, described by `labels`."""
 
     offset: int
+    first_sample: int
     n_pulses: int
     labels: PulseBlock
 
@@ -53,7 +57,7 @@ def read_sigmf(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     pulse_shape = (n_cells, n_channels, *(2,) * sample.paired)
     pulse_bytes = n_cells * n_channels * sample.size
     runs, left_over = _runs(dataset, captures, n_cells, n_channels * sample.size)
-    n_pulses = sum(run.n_pulses for run in runs)
+    *first_rows, n_pulses = accumulate((run.n_pulses for run in runs), initial=0)
     expected = count(fields, "garch_cfar:n_pulses")
     if n_pulses < expected and not options.partial:
         raise InputError(
@@ -75,7 +79,12 @@ def read_sigmf(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
                     block.azimuth_deg = block.azimuth_deg[start : start + shape[0]]
                 yield block
 
+    def first_sample(row: int) -> int:
+        index = bisect_right(first_rows, row) - 1
+        return runs[index].first_sample + (row - first_rows[index]) * n_cells
+
     contents = Contents(n_pulses, n_cells, blocks, "garch_cfar:scale" in captures[0])
+    contents.sigmf = SigmfSource(dataset.meta, dataset.paths, first_sample)
     contents.details["captures"] = str(len(captures))
     if (frequency_hz := number(captures[0], "core:frequency", -1e30) or 0) > 0:
         contents.wavelength_m = LIGHT_SPEED_MPS / frequency_hz
@@ -98,6 +107,8 @@ def _open_pair(path: Path, files: ExitStack) -> _Dataset:
     meta_path, journal = sibling(path, META), sibling(path, JOURNAL)
     with meta_path.open("rb") as file:
         meta = sigmf_meta.load(file, meta_path.stat().st_size)
+    if meta["global"].get("core:metadata_only"):
+        raise InputError("this is metadata only, without samples")
     data_path = sibling(path, DATA)
     if "core:dataset" in meta["global"]:
         data_path = path.with_name(Path(meta["global"]["core:dataset"]).name)
@@ -106,7 +117,8 @@ def _open_pair(path: Path, files: ExitStack) -> _Dataset:
     unfinished = journal.exists() and "garch_cfar:n_pulses" not in meta["global"]
     if unfinished:
         meta["captures"] = sigmf_meta.read_journal(journal)
-    return _Dataset(meta, files.enter_context(data_path.open("rb")), 0, n_bytes, unfinished)
+    file = files.enter_context(data_path.open("rb"))
+    return _Dataset(meta, [meta_path, data_path], file, 0, n_bytes, unfinished)
 
 
 def _open_archive(path: Path, files: ExitStack) -> _Dataset:
@@ -118,7 +130,7 @@ def _open_archive(path: Path, files: ExitStack) -> _Dataset:
         raise InputError(f"unpack the archive and name one recording; it holds {list(members)}")
     meta, data = members[names[0] + META], members[names[0] + DATA]
     file.seek(meta.offset_data)
-    return _Dataset(sigmf_meta.load(file, meta.size), file, data.offset_data, data.size)
+    return _Dataset(sigmf_meta.load(file, meta.size), [path], file, data.offset_data, data.size)
 
 
 def _runs(
@@ -161,7 +173,8 @@ def _runs(
         if labels.azimuth_deg is not None and len(labels.azimuth_deg) < n_pulses:
             raise InputError(f"capture {index} has fewer azimuths than pulses")
         if n_pulses > 0:
-            runs.append(_Run(offset + (starts[index] + skipped) * sample_bytes, n_pulses, labels))
+            start = starts[index] + skipped
+            runs.append(_Run(offset + start * sample_bytes, first_index + start, n_pulses, labels))
     return runs, ends[-1] % n_cells * sample_bytes + n_bytes % sample_bytes
 
 

@@ -102,8 +102,14 @@ def load(file: IO[bytes], size: int) -> Fields:
     meta = json.loads(file.read(size))
     if not isinstance(meta, dict) or not isinstance(meta.get("global"), dict):
         raise InputError("the SigMF metadata has no 'global' object")
-    for extension in meta["global"].get("core:extensions", []):
-        ours = isinstance(extension, dict) and extension.get("name") == EXTENSION["name"]
+    if isinstance(meta["global"].get("core:extensions"), dict):
+        del meta["global"]["core:extensions"]  # the form before SigMF 1.0
+    extensions = meta["global"].get("core:extensions", [])
+    for entries in (extensions, meta.get("captures", []), meta.get("annotations", [])):
+        if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+            raise InputError("SigMF extensions, captures and annotations must be lists of objects")
+    for extension in extensions:
+        ours = extension.get("name") == EXTENSION["name"]
         if ours and not str(extension.get("version")).startswith("1."):
             raise InputError(
                 f"it needs a later garch-cfar: its version is {extension.get('version')}"

@@ -1,0 +1,124 @@
+"""Detections and plots as CSV, JSON lines or SigMF annotations."""
+
+import csv
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from ingest.errors import InputError
+from ingest.files import Recording
+from ingest.files.sigmf_annotations import annotated
+
+FORMATS = ("csv", "jsonl", "sigmf")
+Columns = dict[str, list[Any]]
+
+_FORMAT_OF_SUFFIX = {
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".json": "jsonl",
+    ".sigmf-meta": "sigmf",
+}
+
+
+class Writer:
+    """Takes lists of equal length by name. With `wants_rows` it needs "row" among them: the place
+    of each pulse in the file, which gaps set apart from its number."""
+
+    wants_rows = False
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+
+    def write(self, columns: Columns) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        self._file.flush()
+
+
+class _Csv(Writer):
+    """The first call fixes the header; what a later one lacks is left empty."""
+
+    _names: list[str] | None = None
+
+    def write(self, columns: Columns) -> None:
+        writer = csv.writer(self._file, lineterminator="\n")
+        if self._names is None:
+            self._names = list(columns)
+            writer.writerow(self._names)
+        blank = [None] * len(columns["pulse"])
+        writer.writerows(zip(*(columns.get(name, blank) for name in self._names), strict=True))
+
+
+class _JsonLines(Writer):
+    def write(self, columns: Columns) -> None:
+        self._file.writelines(json.dumps(entry) + "\n" for entry in _entries(columns))
+
+
+class _Annotations(Writer):
+    wants_rows = True
+
+    def __init__(self, file: TextIO, path: Path, recording: Recording) -> None:
+        super().__init__(file)
+        self._path, self._recording = path, recording
+        self._detections: list[dict[str, Any]] = []
+
+    def write(self, columns: Columns) -> None:
+        self._detections += _entries(columns)
+
+    def finish(self) -> None:
+        json.dump(annotated(self._recording, self._detections, self._path), self._file, indent=1)
+        super().finish()
+
+
+@contextmanager
+def open_writer(path: Path, format: str | None, recording: Recording) -> Iterator[Writer]:
+    format = format or _FORMAT_OF_SUFFIX.get(path.suffix.lower(), "csv")
+    if format not in FORMATS:
+        raise InputError(f"the output format must be one of {', '.join(FORMATS)}, not {format!r}")
+    if path.exists():
+        own = [recording.path] if recording.sigmf is None else recording.sigmf.paths
+        annotates_own = format == "sigmf" and recording.sigmf and path.suffix == ".sigmf-meta"
+        if any(map(path.samefile, own)):
+            if not annotates_own:
+                raise InputError(f"{path} is the recording itself: choose another output")
+        elif path.suffix == ".sigmf-meta" and path.with_suffix(".sigmf-data").exists():
+            raise InputError(f"{path} belongs to another recording: choose another output")
+    with _replacing(path) as file:
+        if format == "sigmf":
+            writer: Writer = _Annotations(file, path, recording)
+        else:
+            writer = _Csv(file) if format == "csv" else _JsonLines(file)
+        yield writer
+        writer.finish()
+
+
+def _entries(columns: Columns) -> Iterator[dict[str, Any]]:
+    for values in zip(*columns.values(), strict=True):
+        yield {
+            name: value for name, value in zip(columns, values, strict=True) if value is not None
+        }
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[TextIO]:
+    """A file that takes the place of `path` only if all goes well."""
+    if str(path) == "-":
+        yield sys.stdout
+    elif path.is_symlink() or (path.exists() and not path.is_file()):  # such as /dev/stdout
+        with path.open("w", newline="") as file:
+            yield file
+    elif not path.parent.is_dir():
+        raise InputError(f"there is no folder {path.parent} for {path.name}")
+    else:
+        scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+        try:
+            with scratch.open("w", newline="") as file:
+                yield file
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
