@@ -189,8 +189,9 @@ def _block(
         _read_scale(header, is_complex, block)
         _read_metadata(header, block)
     signed_power = not is_complex and dtype.kind != "u" and block.scale == "power"
-    if signed_power and 2 * np.count_nonzero(samples < 0) > samples.size:
-        raise Rejected("samples", "the power is mostly negative: for decibels set scale to db")
+    # Checked here, since later the message may have been joined to good ones.
+    if signed_power and (negative := samples < 0).any() and (samples[negative] > -inf).any():
+        raise Rejected("samples", "power cannot be negative: is the scale db, or amplitude?")
     return block
 
 

@@ -1,4 +1,3 @@
-import gc
 import os
 import signal
 from collections.abc import Callable
@@ -9,6 +8,7 @@ from detector.cli.options import settings_options
 from detector.config import Config
 from detector.plots import PlotSettings
 from detector.service.logs import configure_logging, log
+from detector.service.memory import settle_memory
 from detector.service.settings import AsterixSettings, FeedSettings, ServiceSettings
 from detector.settings import Settings
 from ingest.errors import InputError
@@ -35,8 +35,7 @@ def command(config: Config) -> None:
         log.error("%s", error)
         raise SystemExit(1) from None
     _on_signals(lambda *_: service.stop())
-    # What start-up made is never garbage, and scanning it would pause the loop for a long time.
-    gc.freeze()
+    settle_memory()
     service.run()
 
 
