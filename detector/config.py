@@ -121,7 +121,9 @@ def _with_variable(config: Config, variable: str, text: str) -> Config:
 
 def _from_tables(tables: dict[str, Any]) -> Config:
     version = tables.pop("version", VERSION)
-    if version != VERSION or type(version) is not int:
+    if type(version) is not int:
+        raise InputError(f"version must be a whole number, without quotes, not {version!r}")
+    if version != VERSION:
         raise InputError(f"version is {version!r}, but this release reads version {VERSION}")
     streams = {
         check_stream_name(name): _sections(own, PER_STREAM, f"streams.{name}.")

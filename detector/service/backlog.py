@@ -79,6 +79,11 @@ class Backlog:
         self.has_room = self._patient_bytes < self._merge_bytes or not self._patient_bytes
         return stream, block, receipts
 
+    def is_pressed(self, waited_ns: int) -> bool:
+        """Whether shedding is near, given how long the last message waited."""
+        unprotected = self.bytes - self._patient_bytes
+        return 4 * unprotected > self._max_bytes or 4 * waited_ns > self._max_delay_ns
+
     def shed_all(self) -> None:
         while self.turns:
             stream = self.turns.popleft()

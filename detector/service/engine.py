@@ -18,7 +18,7 @@ from ingest.wire import REASONS, Message, Rejected
 STALLED_NS = 30_000_000_000
 
 _TICK_NS = 20_000_000
-_DRAIN_NS = 2_000_000_000
+_DRAIN_NS = 1_000_000_000
 _IDLE_NS = 50_000
 _READS_IN_A_ROW = 256
 
@@ -168,7 +168,7 @@ class Engine:
         stream, block, receipts = self.backlog.take(now_ns)
         processed = stream.pulses
         try:
-            stream.process(block, receipts)
+            stream.process(block, receipts, self.backlog.is_pressed(now_ns - receipts[0]))
         except Exception as error:  # one stream's fault must not end the others
             if stream.pulses == processed:
                 stream.sequence.rejected += block.n_pulses
@@ -220,10 +220,12 @@ class Engine:
     def _evict(self, stream: Stream) -> None:
         stream.flush_plots()
         stream.close()
+        if self.checkpoints and stream.status().warm:
+            self._save(self.checkpoints, stream.name)
+        elif self.checkpoints:  # or stray names would fill the disk
+            self.checkpoints.remove(stream.name)
         del self.streams[stream.name], self._saved[stream.name]
         self.evicted += 1
-        if self.checkpoints:
-            self.checkpoints.remove(stream.name)
         text = f"stream {stream.name} was evicted after {stream.pulses} pulses"
         self._log.report(logging.WARNING, "evicted", text, stream=stream.name)
 
@@ -241,10 +243,11 @@ class Engine:
 
     def _finish(self, source: Input) -> None:
         deadline_ns = monotonic_ns() + _DRAIN_NS
-        self._take_in(source, False)
-        while self.backlog.turns and (now_ns := monotonic_ns()) < deadline_ns:
+        while (now_ns := monotonic_ns()) < deadline_ns:
+            self._take_in(source, not self.backlog.turns)
+            if not self.backlog.turns:
+                break
             self._take_turn(now_ns)
-            self._take_in(source, False)
         self.backlog.shed_all()
         if self.checkpoints:
             for name in self._unsaved():

@@ -60,9 +60,9 @@ class Stream:
         """Grows whenever the state changes."""
         return self.pulses + self.plots
 
-    def process(self, block: PulseBlock, receipts: list[int]) -> None:
+    def process(self, block: PulseBlock, receipts: list[int], pressed: bool) -> None:
         """Detect and publish. Counts move first, so they cover what a subscriber has seen."""
-        profiler = self._profiler
+        profiler = None if pressed else self._profiler  # a display must never cost pulses
         found = self.chain.detect(block, profiler is not None)
         message = _detections_message(block, found)
         self.pulses += message["n_pulses"]
@@ -80,6 +80,7 @@ class Stream:
             self.asterix.sender.follow_antenna(block)
         if profiler is not None:
             profiler.add(block, found)
+        if self._profiler is not None:
             self._latencies_ns.append(message["latency_ns"])
 
     def count_shed(self, n_pulses: int) -> None:

@@ -28,6 +28,7 @@ def test_consecutive_messages_are_joined():
     _, joined, receipts = backlog.take(0)
     assert joined.samples[:, 0].tolist() == [0, 0, 2, 2, 4, 4]
     assert joined.azimuth_deg.tolist() == [0, 1, 2, 3, 4, 5]
+    assert (backlog.is_pressed(10**6), backlog.is_pressed(10**9)) == (False, True)
     assert (joined.time_ns, receipts, backlog.bytes) == (0, [0, 2, 4], 0)
 
 
@@ -59,6 +60,7 @@ def test_the_heavy_stream_is_shed_oldest_first_and_turns_alternate():
         for index in range(count):
             backlog.put(queue, block(2 * index), 0, False)
             assert backlog.bytes <= 1 << 16
+    assert backlog.is_pressed(0)
     assert (light.shed, heavy.shed + 2 * len(heavy.waiting)) == (0, 200)
     assert [backlog.take(0)[1].seq for _ in range(4)] == [0, heavy.shed, 2, heavy.shed + 2]
 

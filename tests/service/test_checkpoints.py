@@ -58,6 +58,16 @@ def test_version_1_opens(rig, tmp_path):
     assert message["snr_db"] == pytest.approx([10 * np.log10(400 / 2)], abs=1.5)
 
 
+def test_eviction_keeps_only_a_warm_streams_checkpoint(rig, tmp_path):
+    service = rig.serve(checkpoint_dir=str(tmp_path), checkpoint_s=0.01, evict_s=0.2)
+    feed = rig.feed(service)
+    feed.send(rig.clutter(20_000), stream="warm")
+    feed.send(rig.clutter(1), stream="stray")
+    rig.until(lambda: rig.metrics(service)["cfar_evicted_streams_total"] == 2)
+    service.stop()
+    assert [path.name for path in tmp_path.iterdir()] == ["warm.checkpoint"]
+
+
 def rewritten(path, **header):
     checkpoint = read_checkpoint(path)
     write_checkpoint(path, Checkpoint(checkpoint.header | header, checkpoint.state))

@@ -49,7 +49,8 @@ def test_every_peak_and_crossing_is_kept(step_deg, per_block):
 def test_profiles_are_made_only_while_someone_watches(rig, monkeypatch, doppler_bins):
     detect, asked = Chain.detect, []
     monkeypatch.setattr(Chain, "detect", lambda *args: asked.append(args[2]) or detect(*args))
-    service = rig.serve(Config.of(Settings(doppler_bins=doppler_bins, decimation=1)), silent_s=600)
+    config = Config.of(Settings(doppler_bins=doppler_bins, decimation=1))
+    service = rig.serve(config, silent_s=600, max_delay_s=600)
     listener, feed = rig.listen(service), rig.feed(service)
 
     def levels_asked(pulses):
