@@ -7,7 +7,6 @@ import types
 import typing
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from functools import cache
 from typing import Any, Self
 
 from ingest.errors import InputError
@@ -74,9 +73,13 @@ _KINDS: dict[type, tuple[type, str]] = {
 }
 
 
-@cache
+_declared: dict[type, tuple[Declaration, ...]] = {}
+
+
 def declarations(group: type) -> tuple[Declaration, ...]:
     """The settings of a `Declared` dataclass, in the order written."""
+    if group in _declared:
+        return _declared[group]
     hints = typing.get_type_hints(group)
     found = []
     for entry in fields(group):
@@ -88,7 +91,7 @@ def declarations(group: type) -> tuple[Declaration, ...]:
         if many:
             kind = typing.get_args(kind)[0]
         found.append(Declaration(entry.name, entry.default, kind, many, optional, **entry.metadata))
-    return tuple(found)
+    return _declared.setdefault(group, tuple(found))
 
 
 def unknown_name(name: str, known: Iterable[str], what: str = "setting") -> InputError:

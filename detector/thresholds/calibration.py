@@ -196,6 +196,8 @@ class Threshold:
         refresh = age % 8 == 0 or age < GENERATION
         neighbours.survey(self._table, n_pulses, refresh, self._cells, self._swings, self._groups)
         fading = np.exp(-1 / self._memory_stretches)
+        if age < YOUTH and self.warm:
+            self._waiting *= self._kept_after(1, float(self._fresh[:, :BINS].sum()))
         _file(self._fresh, self._groups[neighbours.DOUBT], self._waiting, self._recent, fading)
         turned = age % GENERATION == 0
         if turned:
@@ -208,12 +210,18 @@ class Threshold:
         remembered = self._memory[OVER_LEVEL : OVER_LEVEL + BINS].sum()
         return bool(self._alone or self._clock[STRETCHES] < YOUTH or remembered < ENOUGH)
 
+    def _kept_after(self, n_stretches: int, n_samples: float) -> float:
+        """Old counts fade with time, but no faster than new ones replace them.
+
+        A young memory is short, to forget how the trackers fared while they were settling.
+        """
+        memory = min(self._memory_stretches, self._clock[STRETCHES] / 4)
+        return np.exp(-min(n_stretches / memory, n_samples / self._memory_samples))
+
     def _turn_generation(self) -> None:
         matured = self._waiting[1].sum(axis=0, dtype=np.float64)
         samples = matured[OVER_LEVEL : OVER_LEVEL + BINS].sum()
-        self._memory *= np.exp(
-            -min(GENERATION / self._memory_stretches, samples / self._memory_samples)
-        )
+        self._memory *= self._kept_after(GENERATION, samples)
         self._memory += matured
         self._waiting[1] = self._waiting[0]
         self._waiting[0] = 0
