@@ -112,7 +112,7 @@ class Engine:
             settings.pfa,
             exact,
             calibrate=settings.threshold == "calibrated",
-            backstop=settings.keep_targets and settings.method == "garch",
+            backstop=settings.keep_targets and (settings.method, settings.axis) == ("garch", "time"),
             memory_stretches=settings.calibration_pulses / (self.stretch * row_pulses),
         )
         self.warm = False

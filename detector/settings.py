@@ -37,7 +37,7 @@ class Settings(Declared):
     keep_targets: bool = setting(
         True,
         "Also test against the neighbours' slow level, so that a target that stays is not "
-        "swallowed. For the calibrated GARCH detector.",
+        "swallowed. For the calibrated GARCH detector in time.",
     )
     calibration_pulses: int = setting(
         20_000, "Memory of the calibration, in pulses.", minimum=1000, maximum=10**9

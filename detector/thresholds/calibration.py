@@ -53,18 +53,22 @@ def _solve(
     if total < ENOUGH / 10:
         return 0.0
     rate = pfa
+    # Thresholded video is mostly one value: it has no tail to learn, and all land would fire.
+    if beside > 0 and tail.is_one_value(over_neighbours):
+        factors[:BACKSTOP_FACTOR], factors[BACKSTOP_FACTOR:] = textbook, np.inf
+        return total
     backstop = backstop and beside >= ENOUGH
     if backstop:
         # The cell's own test gets what the backstop leaves of the Pfa, so their union holds it.
         spent = (counts[BACKSTOPPED] + BACKSTOP_SHARE) / (total + 1 / pfa)
         rate -= min(spent, BACKSTOP_SHARE * pfa)
     caution = textbook * CAUTION * max(1 - total / ENOUGH, 0.0)
-    factor = max(tail.exceeded_by(over_level, total, rate), caution, 1.0)
+    factor = max(tail.exceeded_by(over_level, total, rate, True), caution, 1.0)
     factors[FACTOR] = factor
     factors[GATE] = min(tail.counted(tail.counts_above(over_level), gate_rate * total), factor)
     if backstop:
-        outright = max(tail.exceeded_by(over_neighbours, beside, BACKSTOP_SHARE * pfa), 1.0)
-        held = max(tail.exceeded_by(over_neighbours, beside, HELD_RATE), factor)
+        outright = max(tail.exceeded_by(over_neighbours, beside, BACKSTOP_SHARE * pfa, False), 1.0)
+        held = max(tail.exceeded_by(over_neighbours, beside, HELD_RATE, False), factor)
         gate = tail.counted(tail.counts_above(over_neighbours), gate_rate * beside)
         factors[BACKSTOP_FACTOR], factors[HELD_FACTOR] = outright, min(held, outright)
         factors[BACKSTOP_GATE_FACTOR] = gate
@@ -131,7 +135,7 @@ class Threshold:
         self._pfa, self._textbook = pfa, textbook
         self._calibrate, self._backstop = calibrate, backstop
         self._memory_stretches = memory_stretches
-        self._memory_samples = min(50 / pfa, 1e6)  # few cells need longer to see the tail
+        self._memory_samples = min(100 / pfa, 1e6)  # few cells need longer to see the tail
         self._gate_rate = min(max(3 * pfa, 8 / width, 1e-3), 1.0)
         self._alone = n_cells < neighbours.FEWEST_CELLS
 

@@ -75,7 +75,7 @@ def _swing(now: np.ndarray, cells: np.ndarray, live: np.ndarray, swings: np.ndar
     swings *= 1 - 1 / (2 * MEMORY)
     for i in range(0, len(live), len(live) // 64 + 1):
         cell = live[i]
-        if cells[AGE, cell] > 0 and cells[STAY, cell] < CONVICTION / 2:
+        if cells[AGE, cell] > 0 and cells[STAY, cell] < CONVICTION / 2 and not cells[HELD, cell]:
             index = int((now[i] - cells[SLOW, cell]) / SWING_STEP + SWING_BINS // 2)
             swings[min(max(index, 0), SWING_BINS - 1)] += 1
     return max((_quantile(swings, 0.9) - _quantile(swings, 0.5)) / 1.28, LEAST_SPREAD)
@@ -130,7 +130,7 @@ def _convict(
     """
     uneven = _unevenness(cells, live)
     per_spread = np.float32(1 / np.hypot(swing, uneven))
-    lasting = np.float32(max(1.5 * swing, 5 * uneven, 3 * DB))
+    lasting = np.float32(max(swing, 5 * uneven, 3 * DB))
     reach = min(len(live) // 32 + 1, 4)
     trail = cells[TRAIL].copy()
     for i, cell in enumerate(live):

@@ -67,7 +67,17 @@ def extrapolated(above: np.ndarray, anchor: float, count: float) -> float:
 
 
 @kernel
-def shelf(above: np.ndarray) -> int:
+def is_one_value(counts: np.ndarray) -> bool:
+    """Whether two thirds of the samples lie within a quarter of an octave."""
+    above = counts_above(counts)
+    for index in range(1, BINS - OCTAVE):
+        if above[index] - above[index + OCTAVE // 4] > above[0] * 2 / 3:
+            return True
+    return False
+
+
+@kernel
+def shelf(above: np.ndarray, eager: bool) -> int:
     """Where a steep fall ends in a level or rising stretch, or 0.
 
     Clutter thins out steadily. Targets too brief to be recognised cell by cell make a shelf.
@@ -82,15 +92,17 @@ def shelf(above: np.ndarray) -> int:
             break
         if before > 8 * here and beyond > 1.5 * here and before > 2 * beyond:
             return index
+        if eager and beyond > 2.5 * here and above[index - OCTAVE] > 1.5 * above[index]:
+            return index
     return 0
 
 
 @kernel
-def exceeded_by(counts: np.ndarray, total: float, rate: float) -> float:
+def exceeded_by(counts: np.ndarray, total: float, rate: float, eager: bool) -> float:
     """The ratio that clutter exceeds at `rate`, from `counts` out of `total` samples."""
     above = counts_above(counts)
     anchor, wanted = COUNTABLE, rate * total
-    start = shelf(above)
+    start = shelf(above, eager)
     if start:
         # Targets lie under the clutter's tail too, so trust it only well above their density.
         anchor = max(anchor, 3 * (above[start] - above[start + OCTAVE]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from detector.trackers.bank import Bank
 from detector.trackers.interface import INNOVATION_WINDOW, TrackerOptions
-from detector.trackers.safeguards import Tuning, needs_restart, tuning_for, unpack
+from detector.trackers.safeguards import Tuning, needs_restart, tuning_for, unpack, with_margin
 from detector.trackers.storage import (
     ALPHA,
     BETA,
@@ -23,9 +23,9 @@ from detector.trackers.storage import (
 )
 from ingest.compiled import inline, named_kernel
 
-DRIFT = 1e-5
+DRIFT = 4e-6
 LEVEL_DRIFT = 1e-4
-REWARM = 16  # samples averaged at a restart, during which the cell has no prediction
+REWARM = 32  # samples averaged at a restart, during which the cell has no prediction
 
 
 def across_cells(name: str, step: Any) -> Any:
@@ -36,7 +36,7 @@ def across_cells(name: str, step: Any) -> Any:
         for lane in range(len(power)):
             state = load(tile, lane)
             running, seen = tile[WAIT + lane] == 0, power[lane] > 0
-            tile[IN_USE + lane] = state[0][0] if running else np.float32(np.inf)
+            tile[IN_USE + lane] = with_margin(state) if running else np.float32(np.inf)
             state, _, _ = step(state, power[lane], power[lane], tuning)
             if running & seen:
                 store(tile, lane, state)

@@ -34,18 +34,28 @@ from detector.trackers.storage import (
 )
 from ingest.compiled import inline, kernel, larger, named_kernel, smaller
 
-DRIFT = 1e-6
+DRIFT = 1e-7
 LEVEL_DRIFT = 1e-5
 EDGE_CELLS = 8
+# Cells this far over the variance do not feed it, lest a long target mask its own far end.
+ECHO = 32
+LONGEST_ECHO = 16  # cells; what goes on for longer is an edge of the clutter
 
 
 @kernel
 def _recurse(
     drivers: np.ndarray, variance: float, k: float, alpha: float, beta: float, out: np.ndarray
 ) -> float:
+    echo_cells = 0
     for cell in range(len(out)):
-        if drivers[cell] > 0:
-            variance = _clipped_transition(variance, k, alpha, beta, drivers[cell])
+        power = drivers[cell]
+        if power > np.float32(ECHO) * variance:
+            echo_cells += 1
+            if echo_cells > LONGEST_ECHO:
+                variance = _clipped_transition(variance, k, alpha, beta, power)
+        elif power > 0:
+            echo_cells = 0
+            variance = _clipped_transition(variance, k, alpha, beta, power)
         out[cell] = variance
     return variance
 

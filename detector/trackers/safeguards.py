@@ -20,6 +20,8 @@ MOST_PERSISTENCE = 0.9995
 LEAST_BETA = 1e-3  # at zero, alpha could not be observed
 FIRST_GUESS = (0.5, 0.2)  # alpha, beta
 PRIOR_DEVIATION = 0.2
+RESTART_DEVIATION = 0.05
+MARGIN = 1.25
 LEVEL_GAIN = 1 / 256
 
 
@@ -58,10 +60,10 @@ Filter = tuple[State, Covariance, Watch]
 
 
 @inline
-def start(level: float, alpha: float, beta: float) -> Filter:
+def start(level: float, alpha: float, beta: float, deviation: float = PRIOR_DEVIATION) -> Filter:
     """A filter whose long-run variance is `level`."""
     real = type(level)
-    zero, spread = real(0), real(PRIOR_DEVIATION**2)
+    zero, spread = real(0), real(deviation * deviation)
     k = level * larger(real(1) - alpha - beta, real(1 - MOST_PERSISTENCE))
     wide = spread * level * level
     return (
@@ -98,6 +100,18 @@ def _process_noise(x: State, p: Covariance, level: float, tuning: Tuning) -> Sta
         tuning.drift if p[7] < prior else zero,
         tuning.drift if p[9] < prior else zero,
     )
+
+
+@inline
+def with_margin(state: Filter) -> float:
+    """The prediction, raised by as much as its own uncertainty would add false alarms.
+
+    A relative error of variance s^2 multiplies exp(-T) by exp(T^2 s^2 / 2), and raising the level
+    by T s^2 / 2 undoes that. The filter allows for drift, so in steady clutter it overstates s^2.
+    """
+    variance, uncertainty = state[0][0], state[1][0]
+    real = type(variance)
+    return variance + smaller(real(MARGIN) * uncertainty / variance, real(3) * variance)
 
 
 @inline

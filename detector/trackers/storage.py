@@ -5,7 +5,7 @@ The compiler can then see that the quantities do not overlap, and runs the lanes
 
 import numpy as np
 
-from detector.trackers.safeguards import WARM_UP, Filter, Tuning, start
+from detector.trackers.safeguards import PRIOR_DEVIATION, RESTART_DEVIATION, WARM_UP, Filter, Tuning, start
 from ingest.compiled import inline
 
 LANES = 64
@@ -15,14 +15,16 @@ LEVEL = 14 * LANES  # and the rest of the watch after it
 WAIT = 18 * LANES  # samples still to average before the filter runs
 AVERAGED = 19 * LANES
 IN_USE = 20 * LANES  # the prediction that pulses are being tested against
-TILE_SIZE = 21 * LANES
+SETTLED = 21 * LANES  # alpha and beta as they were before any sign of a step
+TILE_SIZE = 23 * LANES
 
 
 def new_tiles(n_filters: int, tuning: Tuning) -> np.ndarray:
     tiles = np.zeros((-(-n_filters // LANES), TILE_SIZE), np.float32)
     for offset, value in (ALPHA, tuning.alpha), (BETA, tuning.beta), (WAIT, WARM_UP):
         tiles[:, offset : offset + LANES] = value
-    tiles[:, IN_USE:] = np.inf
+    quantity(tiles, IN_USE)[:] = np.inf
+    tiles[:, SETTLED:] = tiles[:, ALPHA:COVARIANCE]
     return tiles
 
 
@@ -58,6 +60,8 @@ def store(tile: np.ndarray, lane: int, state: Filter) -> None:
     _put_four(tile, at + 4 * LANES, p[4:8])
     tile[at + 8 * LANES], tile[at + 9 * LANES] = p[8:]
     _put_four(tile, LEVEL + lane, watch)
+    if watch[2] + watch[3] == 0:
+        tile[SETTLED + lane], tile[SETTLED + LANES + lane] = x[2], x[3]
 
 
 @inline
@@ -67,12 +71,14 @@ def warm_up(tile: np.ndarray, lane: int, power: float) -> None:
     tile[WAIT + lane] -= 1
     tile[LEVEL + lane] += (power - tile[LEVEL + lane]) / tile[AVERAGED + lane]
     if tile[WAIT + lane] == 0:
-        store(tile, lane, start(tile[LEVEL + lane], tile[ALPHA + lane], tile[BETA + lane]))
+        deviation = PRIOR_DEVIATION if tile[VARIANCE + lane] == 0 else RESTART_DEVIATION
+        alpha, beta = tile[SETTLED + lane], tile[SETTLED + LANES + lane]
+        store(tile, lane, start(tile[LEVEL + lane], alpha, beta, deviation))
 
 
 @inline
 def restart(tile: np.ndarray, lane: int, wait: int) -> None:
-    """Forget the level and average it anew. Alpha and beta are always in bounds, and stay."""
+    """Forget the level and average it anew. """
     tile[WAIT + lane] = wait
     tile[AVERAGED + lane] = 0
     tile[LEVEL + lane] = 0
