@@ -21,8 +21,9 @@ from ingest.arrange import kept_between, stretches
 from ingest.errors import InputError
 from ingest.power import PowerMeter
 
-PIECE = 80 * 1024  # samples
-SHARED_FROM = 8 * PIECE  # less work than this does not repay waking a second thread
+SPAN = 16 * GROUP  # cells; shorter runs would defeat the prefetcher
+PIECE = 20 * SPAN  # samples
+SHARED_FROM = 4 * PIECE  # less work than this does not repay waking a second thread
 
 Found = tuple[np.ndarray, np.ndarray]
 """Pulse and cell as the two rows of one array, and the SNR in dB."""
@@ -112,7 +113,8 @@ class Engine:
             settings.pfa,
             exact,
             calibrate=settings.threshold == "calibrated",
-            backstop=settings.keep_targets and (settings.method, settings.axis) == ("garch", "time"),
+            backstop=settings.keep_targets
+            and (settings.method, settings.axis) == ("garch", "time"),
             memory_stretches=settings.calibration_pulses / (self.stretch * row_pulses),
         )
         self.warm = False
@@ -148,7 +150,9 @@ class Engine:
     def close_stretch(self) -> None:
         if self._rows_in_stretch:
             self.meter.close_stretch()
-            self.threshold.close_stretch(self._rows_in_stretch)
+            stepped = self.threshold.close_stretch(self._rows_in_stretch)
+            if len(stepped):
+                self.estimator.stepped(stepped)
             self.warm = self.threshold.warm
             self._rows_in_stretch = 0
 
@@ -163,9 +167,7 @@ class Engine:
         width, size = self._width, len(rows) * self._width
         if size <= PIECE:
             return self._piece(rows, is_iq, first, 0, width, levels, found)
-        span = width
-        if self.estimator.by_column:
-            span = min(width, max(PIECE // len(rows) // GROUP, 1) * GROUP)
+        span = min(width, SPAN) if self.estimator.by_column else width
         height = max(PIECE // span, 1)
 
         def columns(lefts: range) -> int:

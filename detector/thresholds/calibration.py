@@ -194,11 +194,14 @@ class Threshold:
         clutter = np.where(own <= table[BACKSTOP], levels, table[NEIGHBOURS])
         return np.minimum(own, table[BACKSTOP]), clutter
 
-    def close_stretch(self, n_pulses: int) -> None:
+    def close_stretch(self, n_pulses: int) -> np.ndarray:
+        """Learn from the pulses since the last call; gives the cells whose clutter has stepped."""
         self._clock[STRETCHES] += 1
         age = int(self._clock[STRETCHES])
         refresh = age % 8 == 0 or age < GENERATION
-        neighbours.survey(self._table, n_pulses, refresh, self._cells, self._swings, self._groups)
+        stepped = neighbours.survey(
+            self._table, n_pulses, refresh, self._cells, self._swings, self._groups
+        )
         fading = np.exp(-1 / self._memory_stretches)
         if age < YOUTH and self.warm:
             self._waiting *= self._kept_after(1, float(self._fresh[:, :BINS].sum()))
@@ -209,6 +212,7 @@ class Threshold:
         if turned or not self.warm or (refresh and self._uses_waiting()):
             self.calibrate()
         _set_backstops(self._factors, self._cells, self._table)
+        return stepped
 
     def _uses_waiting(self) -> bool:
         remembered = self._memory[OVER_LEVEL : OVER_LEVEL + BINS].sum()

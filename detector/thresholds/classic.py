@@ -163,6 +163,9 @@ class RangeWindow:
     def skip(self, updates: int) -> None:
         """A window remembers nothing."""
 
+    def stepped(self, cells: np.ndarray) -> None:
+        """Nor has it anything to forget."""
+
     def arrays(self) -> dict[str, np.ndarray]:
         return {}
 
@@ -216,6 +219,9 @@ class ClutterMap:
 
     def skip(self, updates: int) -> None:
         """The map stands as it was."""
+
+    def stepped(self, cells: np.ndarray) -> None:
+        """The classic map follows at its own pace."""
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {"map": self._state}

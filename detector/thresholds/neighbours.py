@@ -148,6 +148,8 @@ def _convict(
         )
         if held or cells[TRAIL, cell] >= CONVICTION:
             fresh[cell] = inherited < CONVICTION and not cells[HELD, cell]
+            if fresh[cell]:  # or a fading target would be news again and again
+                cells[TRAIL, cell] = 2 * CONVICTION
             margin = 1 if held else reach
             is_clutter[max(cell - margin, 0) : cell + margin + 1] = 0
         cells[HELD, cell] = held
@@ -161,13 +163,16 @@ def survey(
     cells: np.ndarray,
     swings: np.ndarray,
     groups: np.ndarray,
-) -> None:
+) -> np.ndarray:
     """Close a stretch: renew NEIGHBOURS and IS_CLUTTER in `table`, and HELD in `cells`.
 
     A group's DOUBT is raised when its recent counts turn out to hold a target or a step.
+    Gives the cells of such a step.
     """
     n_cells = cells.shape[2]
     groups[CALM] += 1
+    rare = groups[CALM] >= RARE_STEP
+    steps, n_steps = np.empty(table.shape[1], np.int64), 0
     for profile in range(len(cells)):
         left, right, state = profile * n_cells, (profile + 1) * n_cells, cells[profile]
         sums, neighbours = table[POWER_SUM, left:right], table[NEIGHBOURS, left:right]
@@ -187,9 +192,12 @@ def survey(
             for cell in live[stepped]:
                 state[AGE, cell] = 0
                 group = (left + cell) // GROUP
-                if groups[CALM, group] >= RARE_STEP:
-                    groups[DOUBT, group] = STEP_SETTLING
                 groups[CALM, group] = 0
+                if rare[group]:
+                    groups[DOUBT, group] = STEP_SETTLING
+                if groups[DOUBT, group] >= STEP_SETTLING - 1:  # a step may straddle two stretches
+                    steps[n_steps] = left + cell
+                    n_steps += 1
         slow = np.empty(len(live), np.float32)
         for i, cell in enumerate(live):
             age = state[AGE, cell] = smaller(state[AGE, cell] + np.float32(1), np.float32(MEMORY))
@@ -209,3 +217,4 @@ def survey(
                 left + min(cell + GROUP // 4, n_cells - 1),
             ):
                 groups[DOUBT, near // GROUP] = max(groups[DOUBT, near // GROUP], 1)
+    return steps[:n_steps]

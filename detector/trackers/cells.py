@@ -9,6 +9,7 @@ from detector.trackers.interface import INNOVATION_WINDOW, TrackerOptions
 from detector.trackers.safeguards import Tuning, needs_restart, tuning_for, unpack, with_margin
 from detector.trackers.storage import (
     ALPHA,
+    AVERAGED,
     BETA,
     IN_USE,
     LANES,
@@ -122,3 +123,12 @@ class CellBank(Bank):
         remembered = (alpha + beta) ** np.float32(updates)
         variance[:] = remembered * variance + (1 - remembered) * level
         in_use[:] = np.where(wait == 0, variance, np.inf)
+
+    def stepped(self, cells: np.ndarray) -> None:
+        """Left to climb the step alone, a filter would take it for a large beta."""
+        index, lane = np.divmod(cells, LANES)
+        running = self._tiles[index, WAIT + lane] == 0
+        index, lane = index[running], lane[running]
+        self._tiles[index, WAIT + lane] = REWARM
+        self._tiles[index, AVERAGED + lane] = self._tiles[index, LEVEL + lane] = 0
+        np.add.at(self._restarts, index, 1)

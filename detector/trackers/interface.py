@@ -46,6 +46,9 @@ class ClutterEstimator(Protocol):
     def skip(self, updates: int) -> None:
         """A gap took this many kept pulses."""
 
+    def stepped(self, cells: np.ndarray) -> None:
+        """The clutter has just stepped in these cells, as their neighbours agree."""
+
     def arrays(self) -> dict[str, np.ndarray]:
         """The whole state, not copied: a checkpoint reads these and a restore writes them."""
 

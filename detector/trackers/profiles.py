@@ -224,5 +224,8 @@ class ProfileBank(Bank):
     def skip(self, updates: int) -> None:
         """Pulses are joined end to end whatever lay between them."""
 
+    def stepped(self, cells: np.ndarray) -> None:
+        """Along range the variance follows a step within a few cells."""
+
     def arrays(self) -> dict[str, np.ndarray]:
         return super().arrays() | {"lines": self._lines}

@@ -5,7 +5,15 @@ The compiler can then see that the quantities do not overlap, and runs the lanes
 
 import numpy as np
 
-from detector.trackers.safeguards import PRIOR_DEVIATION, RESTART_DEVIATION, WARM_UP, Filter, Tuning, start
+from detector.trackers.safeguards import (
+    LEVEL_GAIN,
+    PRIOR_DEVIATION,
+    RESTART_DEVIATION,
+    WARM_UP,
+    Filter,
+    Tuning,
+    start,
+)
 from ingest.compiled import inline
 
 LANES = 64
@@ -15,7 +23,7 @@ LEVEL = 14 * LANES  # and the rest of the watch after it
 WAIT = 18 * LANES  # samples still to average before the filter runs
 AVERAGED = 19 * LANES
 IN_USE = 20 * LANES  # the prediction that pulses are being tested against
-SETTLED = 21 * LANES  # alpha and beta as they were before any sign of a step
+SETTLED = 21 * LANES  # slow means of alpha and beta, to restart from: a step drags them about
 TILE_SIZE = 23 * LANES
 
 
@@ -60,8 +68,9 @@ def store(tile: np.ndarray, lane: int, state: Filter) -> None:
     _put_four(tile, at + 4 * LANES, p[4:8])
     tile[at + 8 * LANES], tile[at + 9 * LANES] = p[8:]
     _put_four(tile, LEVEL + lane, watch)
-    if watch[2] + watch[3] == 0:
-        tile[SETTLED + lane], tile[SETTLED + LANES + lane] = x[2], x[3]
+    gain = np.float32(LEVEL_GAIN)
+    tile[SETTLED + lane] += gain * (x[2] - tile[SETTLED + lane])
+    tile[SETTLED + LANES + lane] += gain * (x[3] - tile[SETTLED + LANES + lane])
 
 
 @inline
@@ -78,7 +87,7 @@ def warm_up(tile: np.ndarray, lane: int, power: float) -> None:
 
 @inline
 def restart(tile: np.ndarray, lane: int, wait: int) -> None:
-    """Forget the level and average it anew. """
+    """Forget the level and average it anew."""
     tile[WAIT + lane] = wait
     tile[AVERAGED + lane] = 0
     tile[LEVEL + lane] = 0
