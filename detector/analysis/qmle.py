@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
+from ingest.compiled import kernel
 from ingest.errors import InputError
 
 MIN_SAMPLES = 10
@@ -40,14 +40,17 @@ class QmleFit:
     on_boundary: bool
 
 
-def fit_qmle(power: ArrayLike | Sequence[ArrayLike]) -> QmleFit:
+def fit_qmle(power: ArrayLike | Sequence[ArrayLike], *, guard_cells: int = 0) -> QmleFit:
     """Fit GARCH(1,1) to linear power, or to the squared magnitude of complex samples.
 
     `power` is one series, or many that share their coefficients: the rows of a 2-D array, or a
     list of series of any lengths. Square a real-valued signal first. NaN and infinite samples are
-    gaps, which the recursion crosses on its own forecast.
+    gaps, which the recursion crosses on its own forecast. With `guard_cells`, beta multiplies
+    `power[r-1-guard_cells]`, as it does in a detector that runs along range.
     """
-    return _fit(*_joined(power))
+    if not isinstance(guard_cells, int | np.integer) or guard_cells < 0:
+        raise InputError(f"guard_cells must be a whole number from 0, not {guard_cells!r}")
+    return _fit(*_joined(power), int(guard_cells))
 
 
 def fit_growing(power: ArrayLike | Sequence[ArrayLike], sizes: Sequence[int]) -> list[QmleFit]:
@@ -57,7 +60,7 @@ def fit_growing(power: ArrayLike | Sequence[ArrayLike], sizes: Sequence[int]) ->
     for size in sizes:
         if not 0 < size <= len(samples):
             raise InputError(f"a window of {size} does not fit in {len(samples)} samples")
-        fits.append(_fit(samples[:size], np.append(edges[edges < size], size), (size,)))
+        fits.append(_fit(samples[:size], np.append(edges[edges < size], size), (size,), 0))
     return fits
 
 
@@ -84,7 +87,7 @@ def _joined(
     return flat, np.unique(np.cumsum([0, *lengths])), samples.shape
 
 
-def _fit(samples: np.ndarray, edges: np.ndarray, shape: tuple[int, ...]) -> QmleFit:
+def _fit(samples: np.ndarray, edges: np.ndarray, shape: tuple[int, ...], guard: int) -> QmleFit:
     n_samples = int(np.isfinite(samples).sum())
     if n_samples < MIN_SAMPLES:
         raise InputError(f"a GARCH fit needs {MIN_SAMPLES} finite samples or more, not {n_samples}")
@@ -101,7 +104,7 @@ def _fit(samples: np.ndarray, edges: np.ndarray, shape: tuple[int, ...]) -> Qmle
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
         _, persistence, share = point
         coefficients = _coefficients(point)
-        value, gradient, _, _ = _cost(coefficients, power, edges, before, variance, False)
+        value, gradient, _, _ = _cost(coefficients, power, edges, guard, before, variance, False)
         by_k, by_alpha, by_beta = gradient
         slope = (
             by_k * coefficients[0],
@@ -128,7 +131,7 @@ def _fit(samples: np.ndarray, edges: np.ndarray, shape: tuple[int, ...]) -> Qmle
     best = min(searches, key=lambda search: search.fun)
 
     coefficients = _coefficients(best.x)
-    value, _, hessian, scatter = _cost(coefficients, power, edges, before, variance, True)
+    value, _, hessian, scatter = _cost(coefficients, power, edges, guard, before, variance, True)
     downhill = np.clip(best.x - best.jac, *np.transpose(_BOX)) - best.x
     unit = np.array([level, 1.0, 1.0])
     return QmleFit(
@@ -166,11 +169,12 @@ def _sandwich_errors(hessian: np.ndarray, scatter: np.ndarray) -> np.ndarray:
     return np.sqrt(np.abs(np.diag(inverse @ scatter @ inverse)))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _cost(
     coefficients: np.ndarray,
     power: np.ndarray,
     edges: np.ndarray,
+    guard: int,
     before: float,
     variance: np.ndarray,
     curvature: bool,
@@ -185,10 +189,12 @@ def _cost(
     gradient, hessian, scatter = np.zeros(3), np.zeros((3, 3)), np.zeros((3, 3))
     second = np.zeros((3, 3))
     for series in range(len(edges) - 1):
-        v, last, gap = before, before, 0.0
-        dv = (0.0, 0.0, 0.0)
+        v, dv = before, (0.0, 0.0, 0.0)
         second[:] = 0.0
         for r in range(edges[series], edges[series + 1]):
+            last, gap = power[r - 1 - guard] if r - guard > edges[series] else before, 0.0
+            if math.isnan(last):
+                last, gap = v, 1.0
             carry = alpha + gap * beta
             if curvature:
                 d_carry = (0.0, 1.0, gap)
@@ -200,10 +206,8 @@ def _cost(
             v = k + alpha * v + beta * last
             variance[r] = v
             if math.isnan(power[r]):
-                last, gap = v, 1.0
                 continue
-            last, gap = power[r], 0.0
-            ratio = last / v
+            ratio = power[r] / v
             slope = (1.0 - ratio) / v
             total += math.log(v) + ratio
             for i in range(3):

@@ -14,13 +14,14 @@ def power(garch):
     return np.abs(garch(1, 20_000)[0]) ** 2
 
 
-def test_gradient_and_hessian_equal_finite_differences(power):
+@pytest.mark.parametrize("guard", [0, 3])
+def test_gradient_and_hessian_equal_finite_differences(power, guard):
     samples = power[:600].copy()
     samples[[0, 50, 51, 199, 400]] = np.nan
     edges, point, step = np.array([0, 200, 230, 600]), np.array([0.3, 0.5, 0.15]), 1e-6
 
     def at(coefficients):
-        return _cost(coefficients, samples, edges, 1.3, np.empty(600), True)
+        return _cost(coefficients, samples, edges, guard, 1.3, np.empty(600), True)
 
     _, gradient, hessian, _ = at(point)
     for i, nudge in enumerate(np.eye(3) * step):
@@ -80,6 +81,14 @@ def test_a_growing_window_closes_in(power):
     assert part.coefficients == pytest.approx(fit_qmle(rows[:30]).coefficients)
     with pytest.raises(InputError, match="does not fit"):
         fit_growing(power, [20_001])
+
+
+def test_guard_cells_delay_the_power(power):
+    # Three interleaved streams: each sample is driven by the one three before it.
+    fit = fit_qmle(power[:18_000].reshape(3, -1).T.ravel(), guard_cells=2)
+    assert fit.coefficients[1:] == pytest.approx([0, 0.3], abs=0.05)
+    with pytest.raises(InputError, match="guard_cells"):
+        fit_qmle(power, guard_cells=-1)
 
 
 def test_gaps_are_crossed(power):
