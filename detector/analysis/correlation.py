@@ -89,6 +89,10 @@ def _correlation(pulses: np.ndarray, axis: int) -> Correlation | None:
     if not np.isfinite(speckle[1:]).any():
         return None
     noise = 2 / np.sqrt(max(np.isfinite(ranks).sum(), 1))
-    gone = np.flatnonzero(speckle[1:] < max(DECORRELATED, noise if coherent else np.sqrt(noise)))
+    low = speckle < max(DECORRELATED, noise if coherent else np.sqrt(noise))
+    if not coherent:
+        # Texture that itself decays can hold the estimate just over the bar: stop at its floor.
+        low[:-1] |= (speckle[:-1] < 1.5 * DECORRELATED) & (np.diff(speckle) >= 0)
+    gone = np.flatnonzero(low[1:])
     lag = int(gone[0]) + 1 if len(gone) else judged
     return Correlation(power[: judged + 1], speckle, lag, resolved=len(gone) > 0)

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.optimize import brentq
 from scipy.stats import gamma
+
+from ingest.compiled import kernel
 
 _SIMULATED_STEPS = 1_000_000
 # Quantiles of the local level, spaced to resolve its far tail, and the probability each stands for.
@@ -82,7 +83,7 @@ def _speckle_on(levels: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     return lambda x: np.exp(-np.divide.outer(x, levels)) @ _WEIGHTS
 
 
-@njit(cache=True)
+@kernel
 def _variance_path(k: float, growth: np.ndarray) -> np.ndarray:
     path = np.empty_like(growth)
     variance = k

@@ -1,0 +1,147 @@
+"""`garch-cfar analyze`: the statistics of a recording, as a report."""
+
+import json
+from pathlib import Path
+
+import click
+import numpy as np
+from tqdm import tqdm
+
+from detector.cli.file_options import FILE, file_options, open_file
+from detector.settings import Settings
+from ingest.errors import InputError
+from ingest.files import ReadOptions, open_recording
+
+
+def _intervals(ctx: click.Context, param: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) / 1000 for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"expected numbers such as 1.0,1.25, not {text!r}") from None
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@click.option("-o", "--output", type=FILE, help="The HTML report.  [default: NAME-analysis.html]")
+@click.option("--json", "json_path", type=FILE, help="Its figures.  [default: beside the report]")
+@click.option("--config-out", type=FILE, help="Also write the recommended configuration here.")
+@click.option(
+    "--pfa",
+    default=Settings.pfa,
+    show_default=True,
+    help="False-alarm probability to put in the configuration.",
+)
+@click.option(
+    "--axis",
+    type=click.Choice(["time", "range"]),
+    help="Direction of the GARCH stream.  [default: range if the antenna rotates]",
+)
+@click.option(
+    "--decimation",
+    type=int,
+    metavar="N",
+    help="Fit 1 pulse in N.  [default: from the correlation between pulses]",
+)
+@click.option(
+    "--cell",
+    type=int,
+    metavar="N",
+    help="Cell whose level and correlation are followed.  [default: that of median power]",
+)
+@click.option(
+    "--pulse-times",
+    metavar="FILE|NAME",
+    help="Time of each pulse in seconds: a file of its own, or an array of the recording.",
+)
+@click.option(
+    "--stagger-ms",
+    metavar="MS,MS,...",
+    callback=_intervals,
+    help="Staggered PRF: the repeating intervals between pulses.",
+)
+@click.option(
+    "--max-samples",
+    type=click.IntRange(min=1),
+    metavar="N",
+    default=8_000_000,
+    show_default=True,
+    help="Of a longer file, analyse the pulses that hold the first N samples.",
+)
+@file_options
+def command(
+    file: Path,
+    output: Path | None,
+    json_path: Path | None,
+    config_out: Path | None,
+    pfa: float,
+    axis: str | None,
+    decimation: int | None,
+    cell: int | None,
+    pulse_times: str | None,
+    stagger_ms: list[float] | None,
+    max_samples: int,
+    read_options: ReadOptions,
+) -> None:
+    """Report on a recording's clutter, and recommend a configuration.
+
+    Writes one self-contained HTML page and the same figures as JSON: correlation, amplitude tail,
+    the GARCH fit and the Kalman filters. The configuration is also printed.
+    """
+    from detector.analysis.report import render, require_report_extra
+    from detector.analysis.survey import analyze
+
+    output = output or Path(f"{file.stem}-analysis.html")
+    json_path = json_path or output.with_suffix(".json")
+    _check_outputs([output, json_path, config_out], [file, Path(pulse_times or file)])
+    require_report_extra()
+
+    layout = "{elapsed} {desc}"
+    with (
+        open_file(file, read_options) as recording,
+        tqdm(desc="reading", bar_format=layout, leave=False, disable=None) as bar,
+    ):
+        analysis = analyze(
+            recording,
+            pfa=pfa,
+            axis=axis,
+            decimation=decimation,
+            cell=cell,
+            pulse_times=_read_times(file, pulse_times) if pulse_times else None,
+            stagger=stagger_ms,
+            max_samples=max_samples,
+            progress=bar.set_description_str,
+        )
+        json_path.write_text(json.dumps(analysis, allow_nan=False) + "\n", "utf-8")
+        bar.set_description_str("drawing")
+        output.write_text(render(analysis), "utf-8", errors="replace")
+
+    configuration = analysis["recommendation"]["configuration"]
+    if config_out:
+        config_out.write_text(configuration, "utf-8")
+    for note in analysis["notes"]:
+        if note not in recording.warnings:
+            click.echo(f"Note: {note}", err=True)
+    click.echo(configuration, nl=False)
+    click.echo(f"Wrote {output} and {json_path}", err=True)
+
+
+def _read_times(file: Path, source: str) -> np.ndarray:
+    path, variable = (Path(source), None) if Path(source).is_file() else (file, source)
+    try:
+        # As amplitude, since that scale takes any real numbers.
+        with open_recording(path, ReadOptions(variable=variable, scale="amplitude")) as times:
+            return times.read().samples.ravel()
+    except InputError as error:
+        what = "cannot be read" if variable is None else "is no file, nor an array of the recording"
+        raise InputError(f"--pulse-times {source} {what}: {error}") from error
+
+
+def _check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
+    """Fail before the work, not after it."""
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already an input or another output: choose another name")
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
+        taken.add(path.resolve())
