@@ -3,6 +3,7 @@
 import dataclasses
 import secrets
 import time
+import warnings
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -44,6 +45,12 @@ class Feed:
     ) -> None:
         if socket not in ("pub", "push"):
             raise InputError(f"socket must be pub or push, not {socket!r}")
+        if patient and address.startswith("ipc://"):
+            warnings.warn(
+                "over ipc://, ZeroMQ drops what a busy receiver has not read when the feed closes; "
+                "use tcp:// to lose nothing",
+                stacklevel=2,
+            )
         self.stream = wire.check_stream_name(stream)
         self._publishes = socket == "pub"
         self._patient = patient

@@ -4,6 +4,7 @@ import array
 import re
 import reprlib
 from collections.abc import Sequence
+from functools import lru_cache
 from math import inf
 from typing import Any, NamedTuple
 
@@ -45,7 +46,6 @@ _NAME = rf"[A-Za-z0-9_][A-Za-z0-9_.-]{{0,{MAX_STREAM_NAME - 1}}}"
 _NAME_RULE = (
     f"1 to {MAX_STREAM_NAME} ASCII letters, digits, '_', '.' or '-', the first not '.' or '-'"
 )
-_match_topic = re.compile(rf"pulses/({_NAME})/".encode()).fullmatch
 _shown = reprlib.repr  # short and on one line, whatever a sender put there
 
 
@@ -120,11 +120,7 @@ def decode(frames: Sequence[Any], limits: Limits = Limits()) -> Message:  # noqa
     if len(frames) != 3:
         raise Rejected("frames", "a message must have 3 frames: topic, header and samples")
     topic, packed, payload = frames
-    match = _match_topic(topic)
-    if match is None:
-        shown = _shown(bytes(memoryview(topic)[:100]))
-        raise Rejected("topic", f"the topic must be pulses/<{_NAME_RULE}>/, not {shown}")
-    stream = match[1].decode()
+    stream = _stream_of(bytes(topic))
     seq = n_pulses = None
     try:
         header = _unpack(packed)
@@ -139,6 +135,15 @@ def decode(frames: Sequence[Any], limits: Limits = Limits()) -> Message:  # noqa
         if type(seq) is int and type(n_pulses) is int and seq >= 0 and 0 < n_pulses <= MAX_PULSES:
             rejected.pulses = range(seq, seq + n_pulses)
         raise
+
+
+@lru_cache(maxsize=256)
+def _stream_of(topic: bytes) -> str:
+    match = re.fullmatch(rf"pulses/({_NAME})/".encode(), topic)
+    if match is None:
+        shown = _shown(topic[:100])
+        raise Rejected("topic", f"the topic must be pulses/<{_NAME_RULE}>/, not {shown}")
+    return match[1].decode()
 
 
 def _unpack(packed: Any) -> dict[Any, Any]:

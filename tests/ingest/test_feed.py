@@ -88,6 +88,11 @@ def test_a_long_block_is_split_with_its_times_and_azimuths(receiver):
     np.testing.assert_array_equal(np.r_[first.azimuth_deg, second.azimuth_deg], azimuth)
 
 
+def test_ipc_is_not_promised_to_be_lossless(tmp_path):
+    with pytest.warns(UserWarning, match="use tcp://"):
+        Feed(f"ipc://{tmp_path}/nobody", bind=False, timeout=1).close()
+
+
 def test_mistakes_are_named():
     with pytest.raises(InputError, match="stream name"):
         Feed(ANY_PORT, "a/b")

@@ -25,7 +25,7 @@ class Rig:
 
     def serve(self, config=None, **settings):
         places = {"input": ANY_PORT, "input_bind": True, "output": ANY_PORT}
-        settings = places | {"metrics": "127.0.0.1:0"} | settings
+        settings = places | {"metrics": "127.0.0.1:0", "max_delay_s": PATIENCE_S} | settings
         config = (config or Config()).updated(ServiceSettings, **settings)
         return self.stack.enter_context(Service(config))
 

@@ -50,7 +50,7 @@ def test_profiles_are_made_only_while_someone_watches(rig, monkeypatch, doppler_
     detect, asked = Chain.detect, []
     monkeypatch.setattr(Chain, "detect", lambda *args: asked.append(args[2]) or detect(*args))
     config = Config.of(Settings(doppler_bins=doppler_bins, decimation=1))
-    service = rig.serve(config, silent_s=600, max_delay_s=600)
+    service = rig.serve(config, silent_s=600)
     listener, feed = rig.listen(service), rig.feed(service)
 
     def levels_asked(pulses):
