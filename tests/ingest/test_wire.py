@@ -27,8 +27,9 @@ def test_every_sample_type_reads_as_struct_packs_it(name):
     values = np.arange(12 if info["is_complex"] else 6) - (0 if info["is_unsigned"] else 3)
     layout = f"{'>' if order == 'be' else '<'}{len(values)}{CODES.get(number, 'B')}"
     payload = struct.pack(layout, *values)
-    block = wire.decode(frames(payload, dtype=name)).block
-    expected = values[::2] + 1j * values[1::2] if info["is_complex"] else values
+    scale = None if info["is_complex"] else "amplitude"
+    block = wire.decode(frames(payload, dtype=name, scale=scale)).block
+    expected = values[::2] + 1j * values[1::2] if info["is_complex"] else values**2
     np.testing.assert_array_equal(block.linear(), expected.reshape(2, 3))
     assert block.samples.dtype.isnative
     again = wire.decode(wire.encode(wire.Message("north", block))).block
