@@ -17,6 +17,7 @@ from ingest.errors import InputError
 log = logging.getLogger(__name__)
 
 STATE_VERSION = 1
+_GAP_LOOKS, _FADE_PULSES = 4, 24
 _NO_INTEGERS, _NO_REALS = np.empty(0, np.int64), np.empty(0)
 _NOTHING = Detections(_NO_INTEGERS, _NO_INTEGERS, _NO_REALS, warm=False, doppler=_NO_REALS)
 
@@ -41,7 +42,6 @@ class PlotExtractor:
         self.settings = settings = settings or PlotSettings()
         self._n_bins = n_bins = max(doppler_bins, 1)
         self._wavelength_m = wavelength_m
-        self._lifetime = settings.plot_gap_pulses + 2
 
         self._rules = np.zeros(1, RULES)
         self._rules[0] = (
@@ -50,7 +50,7 @@ class PlotExtractor:
             settings.confirm_hits,
             settings.confirm_window,
             settings.plot_gap_cells + 1,
-            self._lifetime,
+            0,  # the lifetime goes with the geometry
             math.ceil(settings.report_pulses / n_bins),
         )
         sectors = [
@@ -72,7 +72,7 @@ class PlotExtractor:
         self._due_pulse = NEVER
         self._prf_hz: float | None = None
         self._warned: set[str] = set()
-        self._set_geometry((None, None))
+        self._set_geometry((None, None, False))
 
     def update(self, found: Detections, block: PulseBlock) -> list[Plot]:
         """The plots that `block`, whose detections are `found`, completes, oldest first.
@@ -84,7 +84,7 @@ class PlotExtractor:
         end = seq + len(block.samples)
         plots = self.flush() if seq < self._next_pulse else []
         if len(found.pulse):
-            geometry = (block.range0_m, block.range_step_m)
+            geometry = (block.range0_m, block.range_step_m, block.azimuth_deg is not None)
             if geometry != self._geometry:
                 plots += self.flush()
                 self._set_geometry(geometry)
@@ -111,7 +111,8 @@ class PlotExtractor:
         state = {
             "version": np.array(STATE_VERSION),
             "next_pulse": np.array(self._next_pulse),
-            "scales": np.array([*self._geometry, self._prf_hz], np.float64),
+            "scales": np.array([*self._geometry[:2], self._prf_hz], np.float64),
+            "has_azimuth": np.array(self._geometry[2], np.int64),
             "strengths": self._strengths.copy(),
             "open_slots": open_slots.copy(),
         }
@@ -151,10 +152,14 @@ class PlotExtractor:
         self._slots[:] = np.concatenate([open_slots, free])
         self._counts[0] = (len(open_slots), 0, 0)
         self._next_pulse, self._due_pulse, self._prf_hz = next_pulse, 0, prf_hz
-        self._set_geometry((range0_m, range_step_m))
+        self._set_geometry((range0_m, range_step_m, bool(state.get("has_azimuth", False))))
 
-    def _set_geometry(self, geometry: tuple[float | None, float | None]) -> None:
-        self._geometry = range0_m, range_step_m = geometry
+    def _set_geometry(self, geometry: tuple[float | None, float | None, bool]) -> None:
+        self._geometry = range0_m, range_step_m, has_azimuth = geometry
+        gap = self.settings.plot_gap_pulses
+        if gap is None:
+            gap = _GAP_LOOKS if has_azimuth else max(_GAP_LOOKS, _FADE_PULSES // self._n_bins)
+        self._rules["lifetime"] = self._lifetime = gap + 2
         cell = np.arange(self.n_cells)
         masks: dict[str, np.ndarray] = {"mask_cells": cell}
         if range_step_m is not None:
@@ -254,7 +259,7 @@ class PlotExtractor:
                 pulse_ns = (group.last_ns - group.first_ns) / span
             since_first = group.origin - group.first_pulse + offset
             plot.time_ns = round(group.first_ns + round(since_first * pulse_ns), -3)
-        range0_m, range_step_m = self._geometry
+        range0_m, range_step_m, _ = self._geometry
         if range_step_m is not None:
             plot.range_m = (range0_m or 0.0) + range_step_m * plot.cell
             plot.range_extent_m = abs(range_step_m) * (group.last_cell - group.first_cell + 1)

@@ -23,8 +23,12 @@ class PlotSettings(Declared):
     plot_gap_cells: int = setting(
         2, "Empty cells that one plot may bridge.", minimum=0, maximum=256
     )
-    plot_gap_pulses: int = setting(
-        4, "Empty pulses (or dwells) that one plot may bridge.", minimum=0, maximum=100_000
+    plot_gap_pulses: int | None = setting(
+        None,
+        "Empty pulses (or dwells) that one plot may bridge. By default 4, and at least 24 pulses "
+        "on a stream without azimuth, where a gap is a fade.",
+        minimum=0,
+        maximum=100_000,
     )
     report_pulses: int = setting(
         500,

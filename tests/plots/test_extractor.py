@@ -151,15 +151,26 @@ def test_a_streak_gives_no_plot_and_does_not_drag_one():
 def test_gaps_are_bridged_up_to_the_settings():
     picture = np.zeros((40, 20))
     picture[5:10, [3, 6, 10]] = picture[14:20, 3] = picture[15:20, 10] = 20
-    boxes = [(p.first_pulse, p.last_pulse, p.first_cell, p.last_cell) for p in extract(picture)]
+    boxes = [
+        (p.first_pulse, p.last_pulse, p.first_cell, p.last_cell)
+        for p in extract(picture, np.arange(40.0))
+    ]
     assert sorted(boxes) == [(5, 9, 10, 10), (5, 19, 3, 6), (15, 19, 10, 10)]
 
 
-def test_a_plot_comes_out_as_soon_as_it_has_ended():
-    picture = np.zeros((30, 4))
+@pytest.mark.parametrize(("azimuth", "due"), [(np.arange(40.0), 14), (None, 34)])
+def test_a_plot_comes_out_as_soon_as_it_has_ended(azimuth, due):
+    picture = np.zeros((40, 4))
     picture[5:10, 2] = 20
     extractor = make(picture)
-    assert [row for row in range(30) if feed(extractor, picture, row, row + 1)] == [14]
+    rows = [row for row in range(40) if feed(extractor, picture, row, row + 1, azimuth=azimuth)]
+    assert rows == [due]
+
+
+def test_a_flickering_target_on_a_staring_radar_stays_one_report_a_period():
+    picture = np.zeros((5000, 8))
+    picture[:, 3] = speckled(0, 5000, 0.4)
+    assert len(extract(picture)) == 10
 
 
 def test_a_target_that_stays_is_reported_every_period():
