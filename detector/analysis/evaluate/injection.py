@@ -1,0 +1,124 @@
+"""The targets that are added to measured clutter."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.stats import gamma
+
+from detector.settings import Settings
+from ingest.errors import InputError
+
+_MOST_LANES = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bursts:
+    """Echoes of uniform Doppler that fill one cell for `n_pulses`, in `trials` places.
+
+    `scr_db` is their mean power over that of the cell's clutter through the whole recording; by
+    default -6 to 36 dB, and lower by the gain of the Doppler filter bank in coherent mode.
+    """
+
+    scr_db: tuple[float, ...] = ()
+    swerling: int = 1
+    n_pulses: int = 10
+    trials: int = 600
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.swerling not in range(5):
+            raise InputError(f"swerling must be 0, 1, 2, 3 or 4, not {self.swerling}")
+        if self.n_pulses < 1 or self.trials < 1 or self.seed < 0:
+            raise InputError("targets need at least 1 pulse and 1 trial, and a seed of 0 or more")
+        if not all(abs(ratio) < 200 for ratio in self.scr_db):
+            raise InputError("scr_db must lie between -200 and 200 dB")
+
+
+@dataclass(frozen=True)
+class Placing:
+    """Bursts that start together at the pulse `start`. `echo` is (pulses, `cells`), at 0 dB."""
+
+    start: int
+    cells: np.ndarray
+    doppler: np.ndarray
+    echo: np.ndarray
+
+    def added_to(self, clutter: np.ndarray, scr_db: float) -> np.ndarray:
+        """The bursts' pulses of the recording, with the bursts in them."""
+        pulses = clutter[self.start : self.start + len(self.echo)].copy()
+        echo = self.echo * 10 ** (scr_db / 20)
+        if np.iscomplexobj(pulses):
+            pulses[:, self.cells] += echo
+        else:  # the echo's phase is random, so that of the clutter need not be known
+            pulses[:, self.cells] = np.abs(np.sqrt(pulses[:, self.cells].clip(0)) + echo) ** 2
+        return pulses
+
+    def strongest(self, levels: np.ndarray) -> np.ndarray:
+        """Of (rows, all cells, Doppler bins), the greater of the two bins each burst is in."""
+        n_bins = levels.shape[2]
+        below = np.floor(self.doppler * n_bins).astype(int) + n_bins // 2
+        return np.fmax(*(levels[:, self.cells, (below + step) % n_bins] for step in (0, 1)))
+
+
+def fitted(bursts: Bursts, settings: Settings) -> Bursts:
+    """The bursts with their ratios filled in and in order, and lasting whole dwells."""
+    dwell = max(settings.doppler_bins, 1)
+    gain_db = 3 * round(10 * math.log10(dwell) / 3)
+    scr_db = np.unique(bursts.scr_db or np.arange(-6.0, 37, 3) - gain_db)
+    n_pulses = math.ceil(bursts.n_pulses / dwell) * dwell
+    return replace(bursts, scr_db=tuple(scr_db.tolist()), n_pulses=n_pulses)
+
+
+def place(
+    clutter: np.ndarray, settings: Settings, bursts: Bursts, first_pulse: int
+) -> Iterator[Placing]:
+    """Spread the bursts evenly over the pulses from `first_pulse` on, in order of time."""
+    dwell = max(settings.doppler_bins, 1)
+    n_starts = (len(clutter) - bursts.n_pulses - first_pulse) // dwell + 1
+    if n_starts < 1:
+        raise InputError(
+            f"{len(clutter)} pulses are too few for a warm-up of {first_pulse} and then a target "
+            f"of {bursts.n_pulses}"
+        )
+    level = _mean_power(clutter)
+    usable = np.flatnonzero(level > 0)
+    if not len(usable):
+        raise InputError("the recording holds no clutter: no cell has any power")
+
+    # On a wide recording a few go at a time, far outside each other's windows.
+    apart = 4 * (settings.guard_cells + settings.reference_cells)
+    n_lanes = max(1, min(_MOST_LANES, len(usable) // apart))
+    rng = np.random.default_rng(bursts.seed)
+    power = _fluctuation(bursts, rng)
+    shares = np.array_split(power, math.ceil(bursts.trials / n_lanes))
+    age = np.arange(bursts.n_pulses)[:, None]
+    for index, share in enumerate(shares):
+        start = first_pulse + dwell * int((index + rng.random()) / len(shares) * n_starts)
+        lanes = rng.integers(len(usable)) + np.arange(len(share)) * len(usable) // n_lanes
+        cells = usable[lanes % len(usable)]
+        phase, doppler = rng.random((2, len(share)))
+        tone = np.exp(2j * np.pi * (phase + doppler * age))
+        yield Placing(start, cells, doppler, np.sqrt(level[cells] * share.T) * tone)
+
+
+def _fluctuation(bursts: Bursts, rng: np.random.Generator) -> np.ndarray:
+    """Powers of mean 1, a row for each trial: evenly spaced quantiles, to steady the curves."""
+    if bursts.swerling == 0:
+        return np.ones((bursts.trials, 1))
+    shape = 1 if bursts.swerling <= 2 else 2
+    count = bursts.trials * (bursts.n_pulses if bursts.swerling in (2, 4) else 1)
+    power = gamma.ppf((rng.permutation(count) + 0.5) / count, shape, scale=1 / shape)
+    return power.reshape(bursts.trials, -1)
+
+
+def _mean_power(clutter: np.ndarray) -> np.ndarray:
+    """Of each cell, NaN where it has no valid sample. For I/Q it is the power about the cell's
+    mean, which leaves out the receiver's DC offset."""
+    valid = np.where(np.isfinite(clutter), clutter, np.nan)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        if np.iscomplexobj(clutter):
+            return np.asarray(np.nanvar(valid, axis=0, dtype=np.complex128).real)
+        return np.asarray(np.nanmean(valid, axis=0, dtype=np.float64))

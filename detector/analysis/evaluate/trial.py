@@ -1,0 +1,200 @@
+"""Run each detector over the clutter, bare and with targets, and score it."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from detector.analysis.evaluate.injection import Bursts, Placing, fitted, place
+from detector.analysis.evaluate.interval import effective_share, rate_interval
+from detector.core import Detector
+from detector.results import Detections
+from detector.settings import METHODS, TRACKERS, Settings
+from ingest.errors import InputError
+
+WARM_UP_SHARE = 0.2
+_FEWEST_ALARMS = 30
+_FEWEST_REFERENCE_CELLS = 4
+_PER_CELL_METHODS = ("garch", "map")
+
+
+@dataclass(frozen=True)
+class Score:
+    """One detector. `pfa` is what its own threshold gave, within `pfa_interval` at 95 %.
+
+    `pd` is the share of target samples detected at each ratio of `scr_db`, with the threshold
+    scaled so that the measured Pfa is the asked one. `offset_db` is that scaling.
+    """
+
+    name: str
+    settings: Settings
+    tests: int
+    false_alarms: int
+    pfa_interval: tuple[float, float]
+    offset_db: float
+    scr_db: np.ndarray
+    pd: np.ndarray
+
+    @property
+    def pfa(self) -> float:
+        return self.false_alarms / self.tests
+
+    def scr_for(self, pd: float) -> float:
+        """The ratio in dB at which Pd reaches `pd`; NaN if that is outside the ratios tried."""
+        rising = isotonic_regression(self.pd).x
+        above = int(np.searchsorted(rising, pd))
+        if not 0 < above < len(rising):
+            return math.nan
+        pair = slice(above - 1, above + 1)
+        return float(np.interp(pd, rising[pair], self.scr_db[pair]))
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The `scores`, most sensitive first. `skipped` says why a detector has none, and `bursts`
+    holds the ratios and the length that were used."""
+
+    pfa: float
+    shape: tuple[int, int]
+    warm_up_pulses: int
+    bursts: Bursts
+    scores: tuple[Score, ...]
+    skipped: dict[str, str]
+    warnings: tuple[str, ...]
+
+
+def candidates(settings: Settings) -> dict[str, Settings]:
+    """Every tracker and every other method by name, and the GARCH detector uncalibrated."""
+    garch = replace(settings, method="garch")
+    named = {f"garch {tracker}": replace(garch, tracker=tracker) for tracker in TRACKERS}
+    if settings.threshold != "textbook":
+        named[f"garch {settings.tracker} textbook"] = replace(garch, threshold="textbook")
+    return named | {name: replace(settings, method=name) for name in METHODS if name != "garch"}
+
+
+def evaluate(
+    clutter: np.ndarray,
+    settings: Settings | None = None,
+    *,
+    detectors: Mapping[str, Settings] | None = None,
+    bursts: Bursts | None = None,
+    warm_up_pulses: int | None = None,
+    progress: Callable[[int, int], object] = lambda done, total: None,
+) -> Evaluation:
+    """Score `detectors` (by default the `candidates`) on clutter that holds no targets.
+
+    `clutter` is (n_pulses, n_cells), or (n_pulses,) for one cell: complex I/Q or linear power. The
+    first `warm_up_pulses`, by default a fifth, are not scored. All detectors meet the same targets.
+    """
+    settings, bursts = settings or Settings(), bursts or Bursts()
+    detectors = candidates(settings) if detectors is None else detectors
+    if any(other.doppler_bins != settings.doppler_bins for other in detectors.values()):
+        raise InputError("the detectors of one evaluation must share their doppler_bins")
+    clutter = _as_pulses(clutter)
+    if warm_up_pulses is None:
+        warm_up_pulses = int(WARM_UP_SHARE * len(clutter))
+    dwell = max(settings.doppler_bins, 1)
+    first_row = math.ceil(max(warm_up_pulses, 0) / dwell)
+    bursts = fitted(bursts, settings)
+    placings = list(place(clutter, settings, bursts, first_row * dwell))
+
+    scores, skipped = [], {}
+    for index, (name, candidate) in enumerate(detectors.items()):
+        if reason := _misfit(candidate, clutter.shape[1]):
+            skipped[name] = reason
+            continue
+        detector = Detector.from_settings(clutter.shape[1], candidate)
+        bare = _margins(detector.process(clutter, levels=True))[first_row:]
+        tests = np.count_nonzero(~np.isnan(bare), axis=(1, 2))
+        if not tests.any():
+            skipped[name] = "it was still warming up when the recording ended"
+            continue
+        offset = _offset(bare, settings.pfa)
+        alarms = np.count_nonzero(bare > 1, axis=(1, 2))
+        # With no alarm to show how they clump, those of the scaled threshold stand in.
+        clumps = alarms if alarms.any() else np.count_nonzero(bare > offset, axis=(1, 2))
+        n_alarms, n_tests = int(alarms.sum()), int(tests.sum())
+        interval = rate_interval(n_alarms, n_tests, effective_share(clumps, tests))
+
+        pd = np.zeros(len(bursts.scr_db))
+        for turn, margins in enumerate(_echo_margins(clutter, candidate, placings, bursts), 1):
+            pd += (margins > offset).mean(axis=1).sum(axis=1) / bursts.trials
+            progress(index * len(placings) + turn, len(detectors) * len(placings))
+        offset_db = 10 * math.log10(offset) if offset > 0 else -math.inf
+        scr_db = np.array(bursts.scr_db)
+        scores.append(Score(name, candidate, n_tests, n_alarms, interval, offset_db, scr_db, pd))
+    if not scores:
+        reasons = "; ".join(f"{name}: {reason}" for name, reason in skipped.items())
+        raise InputError(f"no detector can be scored on this recording ({reasons})")
+
+    scores.sort(key=lambda score: (np.nan_to_num(score.scr_for(0.5), nan=1e3), -score.pd.sum()))
+    shape = (clutter.shape[0], clutter.shape[1])
+    warnings = _warnings(scores, settings.pfa)
+    return Evaluation(settings.pfa, shape, warm_up_pulses, bursts, tuple(scores), skipped, warnings)
+
+
+def _as_pulses(clutter: np.ndarray) -> np.ndarray:
+    clutter = np.asarray(clutter)
+    if clutter.ndim not in (1, 2) or clutter.dtype.kind not in "iufc" or not clutter.size:
+        raise InputError(
+            f"clutter must be numbers, pulses by cells, not {clutter.dtype} of {clutter.shape}"
+        )
+    return clutter.reshape(len(clutter), -1).astype(np.result_type(clutter, np.float32), copy=False)
+
+
+def _misfit(settings: Settings, n_cells: int) -> str | None:
+    needed = 2 * settings.guard_cells + 1 + _FEWEST_REFERENCE_CELLS
+    along_range = settings.method not in _PER_CELL_METHODS
+    if along_range and n_cells < needed:
+        return f"a window along range needs at least {needed} cells"
+    return None
+
+
+def _margins(found: Detections) -> np.ndarray:
+    """Power over threshold as (rows, cells, Doppler bins); NaN where no test was made."""
+    assert found.power is not None
+    assert found.threshold is not None
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        margins = found.power / found.threshold
+    margins[np.isinf(found.threshold)] = np.nan
+    return np.atleast_3d(margins)
+
+
+def _offset(margins: np.ndarray, pfa: float) -> float:
+    """The margin that a share `pfa` of the tests exceed."""
+    tested = margins[~np.isnan(margins)]
+    rank = len(tested) - 1 - int(pfa * len(tested))
+    tested.partition(rank)
+    return float(tested[rank])
+
+
+def _echo_margins(
+    clutter: np.ndarray, settings: Settings, placings: list[Placing], bursts: Bursts
+) -> Iterator[np.ndarray]:
+    """The margins of each placing's bursts, as (ratios, rows, cells).
+
+    The detector is wound back after every burst. So it adapts to each as it would in service,
+    but is not charged for the thousands of others that a trial needs.
+    """
+    detector = Detector.from_settings(clutter.shape[1], settings)
+    for placing in placings:
+        if placing.start > detector.next_pulse:
+            detector.process(clutter[detector.next_pulse : placing.start])
+        before, margins = detector.state(), []
+        for scr_db in bursts.scr_db:
+            found = detector.process(placing.added_to(clutter, scr_db), levels=True)
+            margins.append(placing.strongest(_margins(found)))
+            detector.restore(before)
+        yield np.array(margins)
+
+
+def _warnings(scores: list[Score], pfa: float) -> tuple[str, ...]:
+    expected = pfa * min(score.tests for score in scores)
+    if expected >= _FEWEST_ALARMS:
+        return ()
+    return (
+        f"a Pfa of {pfa:g} means only {expected:.2g} false alarms in this recording, too few to "
+        f"set the detectors equal: ask for {pfa * _FEWEST_ALARMS / expected:.1g} or more",
+    )
