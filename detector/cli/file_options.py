@@ -43,7 +43,7 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "cells": (int, "N", "Raw and SigMF: range cells in a pulse."),
     "dtype": (str, "TYPE", "Raw: sample type, as SigMF names it (cf32_le, ci16_be, ru8)."),
     "header_bytes": (int, "N", "Raw: bytes to skip at the start."),
-    "partial": (bool, None, "Raw and SigMF: accept a file that ends early or inside a pulse."),
+    "partial": (bool, None, "Raw, SigMF, CAT240, pcap: read what there is of a truncated file."),
     "polarisation": (str, "HH|HV|VH|VV", "IPIX: transmit and receive polarisation."),
     "encoding": (str, "NAME", "Text: character encoding."),
     "delimiter": (str, "CHAR", "Text: separator of the columns (also: tab, space)."),

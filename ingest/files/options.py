@@ -36,7 +36,7 @@ class ReadOptions:
     video_byte_order: Literal["big", "little"] = "big"
 
     def __post_init__(self) -> None:
-        for name in ("db_per_count", "prf_hz", "range_step_m", "cells"):
+        for name in ("db_per_count", "range_step_m", "cells"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{name} must be a positive number, not {value}")
@@ -44,6 +44,8 @@ class ReadOptions:
             value = getattr(self, name)
             if value is not None and not 0 <= value < math.inf:
                 raise InputError(f"{name} must be zero or more, not {value}")
+        if self.prf_hz is not None and not _is_prf(self.prf_hz):
+            raise InputError(f"prf_hz must be from 0.001 to 1e12, not {self.prf_hz}")
         if self.range_axis not in (None, 0, 1):
             raise InputError(f"range_axis must be 0 or 1, not {self.range_axis}")
         if self.scale not in (None, *get_args(Scale)):
@@ -61,6 +63,12 @@ class ReadOptions:
             if (value := getattr(self, name)) is not None:
                 setattr(block, name, value)
         block.db_per_count = (block.db_per_count or 1.0) if block.scale == "db" else None
+        if block.prf_hz is not None and not _is_prf(block.prf_hz):
+            block.prf_hz = None  # from a clock that jumped, or that does not count seconds
         if block.range_step_m is not None and block.range0_m is None:
             block.range0_m = 0.0
         return block
+
+
+def _is_prf(hertz: float) -> bool:
+    return 1e-3 <= hertz <= 1e12

@@ -40,11 +40,23 @@ class _CheckedFile(io.BufferedReader):
         check_size(size, "a packet of the capture", MAX_PACKET_BYTES)
         data = super().read(size)
         if len(data) < size and (data or size not in (8, 16)):  # the end falls before a header
-            raise InputError("the capture is truncated: it ends inside a packet")
+            raise EOFError
         return data
 
 
-def udp_datagrams(path: Path) -> Iterator[Datagram]:
+def cut_short(inside: str, allowed: bool) -> None:
+    if not allowed:
+        raise InputError(f"the file is truncated inside {inside}; --partial reads up to there")
+
+
+def udp_datagrams(path: Path, partial: bool) -> Iterator[Datagram]:
+    try:
+        yield from _datagrams(path)
+    except EOFError:
+        cut_short("a packet", partial)
+
+
+def _datagrams(path: Path) -> Iterator[Datagram]:
     dpkt = require("dpkt", extra="pcap", purpose="Reading a packet capture")
     unfinished: dict[bytes, dict[int, tuple[bytes, bool]]] = {}
     with _CheckedFile(io.FileIO(path)) as file:

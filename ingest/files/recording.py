@@ -1,5 +1,6 @@
 """An open recording, whatever its format."""
 
+import errno
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -49,9 +50,13 @@ def blaming(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    except (MissingExtraError, FileNotFoundError, PermissionError, IsADirectoryError):
+    except MissingExtraError:
         raise
+    except MemoryError as error:
+        raise InputError(f"{path}: there is not enough memory to read it") from error
     except Exception as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise  # the system's trouble, not the file's; EINVAL is a seek to a damaged offset
         cause = str(error) or type(error).__name__
         raise InputError(f"{path}: the file is damaged or truncated ({cause})") from error
 

@@ -12,6 +12,7 @@ from typing import IO, NamedTuple
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.files import sigmf_meta
+from ingest.files.limits import MAX_JSON_BYTES, check_size
 from ingest.files.options import ReadOptions
 from ingest.files.raw import partial_pulse
 from ingest.files.recording import LIGHT_SPEED_MPS, Contents, SigmfSource
@@ -116,7 +117,8 @@ def _open_pair(path: Path, files: ExitStack) -> _Dataset:
     n_bytes = data_path.stat().st_size
     unfinished = journal.exists() and "garch_cfar:n_pulses" not in meta["global"]
     if unfinished:
-        meta["captures"] = sigmf_meta.read_journal(journal)
+        check_size(journal.stat().st_size, "the SigMF journal", MAX_JSON_BYTES)
+        meta["captures"] = list(sigmf_meta.journal_captures(journal))
     file = files.enter_context(data_path.open("rb"))
     return _Dataset(meta, [meta_path, data_path], file, 0, n_bytes, unfinished)
 

@@ -7,6 +7,7 @@ captures go line by line to a journal beside it, so that a killed recorder loses
 import json
 import math
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import IO, Any
@@ -117,7 +118,19 @@ def load(file: IO[bytes], size: int) -> Fields:
     return meta
 
 
-def read_journal(path: Path) -> list[Fields]:
-    """The captures in a journal. A last line without its end was cut off, and had no samples."""
-    check_size(path.stat().st_size, "the SigMF journal", MAX_JSON_BYTES)
-    return [json.loads(line) for line in path.read_bytes().split(b"\n")[:-1]]
+def journal_captures(path: Path) -> Iterator[Fields]:
+    """A line is a capture, or a list of more azimuths for the last one.
+
+    A line without its end was cut off, and its samples were never written.
+    """
+    capture: Fields = {}
+    with path.open("rb") as lines:
+        for entry in (json.loads(line) for line in lines if line.endswith(b"\n")):
+            if isinstance(entry, list):
+                capture["garch_cfar:azimuth_deg"] += entry
+                continue
+            if capture:
+                yield capture
+            capture = entry
+    if capture:
+        yield capture

@@ -24,7 +24,7 @@ class SigmfWriter:
     grown to `max_meta_bytes`, goes on in NAME-2, NAME-3 and so on. `paths` lists them.
     """
 
-    def __init__(self, path: Path, max_meta_bytes: int = MAX_JSON_BYTES // 4) -> None:
+    def __init__(self, path: Path, max_meta_bytes: int = MAX_JSON_BYTES // 2) -> None:
         self.paths: list[Path] = []
         self.n_pulses = 0
         self._base = path
@@ -80,17 +80,17 @@ class _Part:
         self._data: IO[bytes] = sibling(path, DATA).open("xb")
         self._journal: IO[bytes] = sibling(path, JOURNAL).open("wb")
         # Enough for other SigMF tools too, should the recording never be finished.
-        self._write_meta([json.dumps(sigmf_meta.capture_fields(first, 0)).encode()])
+        self._write_meta([sigmf_meta.capture_fields(first, 0)])
 
     def is_over(self, max_meta_bytes: int) -> bool:
         return self._journal.tell() >= max_meta_bytes
 
     def append(self, block: PulseBlock) -> None:
         if not self._follows(block):
-            capture = sigmf_meta.capture_fields(block, self._n_pulses * block.n_cells)
-            self._journal.write(json.dumps(capture).encode() + b"\n")
-            self._journal.flush()
+            self._note(sigmf_meta.capture_fields(block, self._n_pulses * block.n_cells))
             self._capture = block
+        elif block.azimuth_deg is not None:
+            self._note(block.azimuth_deg.tolist())
         self._data.write(block.samples.data)
         self._data.flush()
         self._n_pulses += block.n_pulses
@@ -101,12 +101,15 @@ class _Part:
             os.fsync(self._data.fileno())
         self._fields["garch_cfar:n_pulses"] = self._n_pulses
         journal = sibling(self.path, JOURNAL)
-        with journal.open("rb") as lines:
-            self._write_meta(line.rstrip() for line in lines)
+        self._write_meta(sigmf_meta.journal_captures(journal))
         journal.unlink()
 
+    def _note(self, entry: Fields | list[float]) -> None:
+        self._journal.write(json.dumps(entry).encode() + b"\n")
+        self._journal.flush()
+
     def _follows(self, block: PulseBlock) -> bool:
-        """Whether the open capture already tells all there is to know about the block."""
+        """Whether the open capture tells all about the block but its azimuths."""
         capture = self._capture
         if (
             capture is None
@@ -114,19 +117,19 @@ class _Part:
             or _constants(block) != _constants(capture)
         ):
             return False
-        if block.azimuth_deg is not None or capture.azimuth_deg is not None:
+        if (block.azimuth_deg is None) != (capture.azimuth_deg is None):
             return False
         if block.time_ns is None or capture.time_ns is None or not block.prf_hz:
             return block.time_ns == capture.time_ns
         elapsed_ns = (block.seq - capture.seq) * 1e9 / block.prf_hz
         return abs(block.time_ns - capture.time_ns - elapsed_ns) <= _CLOCK_TOLERANCE_NS
 
-    def _write_meta(self, captures: Iterable[bytes]) -> None:
+    def _write_meta(self, captures: Iterable[Fields]) -> None:
         scratch = sibling(self.path, f"{META}.new")
         with scratch.open("wb") as file:
             file.write(b'{"global": %s,\n"captures": [' % json.dumps(self._fields).encode())
             for index, capture in enumerate(captures):
-                file.write((b",\n" if index else b"\n") + capture)
+                file.write((b",\n" if index else b"\n") + json.dumps(capture).encode())
             file.write(b'\n],\n"annotations": []}\n')
             file.flush()
             os.fsync(file.fileno())

@@ -36,7 +36,10 @@ def read_text(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     elif not options.columns and [name.lower() for name in names] in (["i"], ["q"]):
         raise InputError(f"column {names[0]} has no partner: I and Q both need a column of numbers")
     values = table.values[:, columns]
-    if pairs or _two_columns_are_iq(values, options):
+    if pairs:
+        options = replace(options, iq=True)
+    elif _two_columns_are_iq(values, options):
+        table.warnings.append("the two columns are read as I and Q; --iq or --scale says for sure")
         options = replace(options, iq=True)
 
     contents = matrix_contents(sliceable(values), labels, options)

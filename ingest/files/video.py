@@ -10,7 +10,7 @@ from ingest.asterix.spokes import Extent, Spoke, SpokeAssembler, to_block
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.files.options import ReadOptions
-from ingest.files.pcap import udp_datagrams
+from ingest.files.pcap import cut_short, udp_datagrams
 from ingest.files.recording import Contents
 
 # Each record with the time at which it was captured, where the file has that.
@@ -22,6 +22,8 @@ def read_cat240(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
         with path.open("rb") as file:
             while head := file.read(3):
                 block = head + file.read(max(0, int.from_bytes(head[1:]) - 3))
+                if len(block) < max(3, int.from_bytes(head[1:])):
+                    return cut_short("a data block", options.partial)
                 for record in video_records(block):
                     yield record, None
 
@@ -31,7 +33,9 @@ def read_cat240(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
 def read_pcap(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     port = options.udp_port
     if port is None:
-        ports = sorted({d.port for d in udp_datagrams(path) if _is_video(d.payload)})
+        ports = sorted(
+            {d.port for d in udp_datagrams(path, options.partial) if _is_video(d.payload)}
+        )
         if not ports:
             raise InputError("the capture holds no UDP datagram of CAT240 video")
         if len(ports) > 1:
@@ -40,7 +44,7 @@ def read_pcap(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     unreadable: dict[int, str] = {}
 
     def records() -> Iterator[tuple[VideoRecord, int]]:
-        for index, datagram in enumerate(udp_datagrams(path)):
+        for index, datagram in enumerate(udp_datagrams(path, options.partial)):
             if datagram.port == port:
                 try:
                     for record in video_records(datagram.payload):

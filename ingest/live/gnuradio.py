@@ -106,5 +106,6 @@ class GnuRadioDecoder:
             elapsed = (
                 (data_start + skip - self._clock[0]) / self._pulse_bytes / self._options.prf_hz
             )
-            block.time_ns = max(0, self._clock[1] + round(elapsed * 1e9))
+            time_ns = self._clock[1] + round(elapsed * 1e9)
+            block.time_ns = time_ns if 0 <= time_ns < 1 << 63 else None
         return [Message(self._stream, self._options.applied_to(block), self._session)]

@@ -178,6 +178,8 @@ def test_a_file_of_data_blocks(radar, tmp_path):
     path.write_bytes(b"".join(messages)[:-5])
     with pytest.raises(InputError, match="truncated"):
         open_recording(path)
+    with open_recording(path, ReadOptions(partial=True)) as recording:
+        np.testing.assert_array_equal(recording.read().samples[:, :64], radar.video[:, :64])
     path.write_bytes(b"".join([*radar.messages(sic=43), *messages]))
     with pytest.raises(InputError, match="--variable SAC-SIC, from: 7-43, 7-42"):
         open_recording(path)
@@ -206,3 +208,5 @@ def test_a_capture_with_fragments_and_other_traffic(radar, tmp_path, writer):
     path.write_bytes(path.read_bytes()[:-5])
     with pytest.raises(InputError, match="truncated"):
         open_recording(path)
+    with open_recording(path, ReadOptions(partial=True)) as recording:
+        assert recording.n_pulses == 40

@@ -124,6 +124,11 @@ def test_a_recording_replays_to_the_live_detections(cli, service, scans, tmp_pat
 
     facts = json.loads(cli.run("info", path, "--json").stdout)
     assert (facts["n_pulses"], facts["time_ns"]) == (n_pulses, whole.time_ns)
+    with open_recording(path) as recording:
+        for block in recording.blocks(500):
+            sent = whole.part(block.seq, block.seq + block.n_pulses)
+            np.testing.assert_array_equal(block.azimuth_deg, sent.azimuth_deg)
+            assert block.time_ns == sent.time_ns
     assert check_replay(cli, service, path, f"{stream}-again", missing=300) == live
 
 

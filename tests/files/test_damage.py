@@ -90,6 +90,11 @@ def test_a_capture_time_beyond_the_calendar(read, specimens):
         read("a.pcapng", specimens["a.pcapng"].replace(microseconds, b"\xff" * 8))
 
 
+def test_a_clock_that_leaps_gives_no_prf(read, specimens):
+    data = specimens["a.h5"].replace(np.float64(9).tobytes(), np.float64(1e-9).tobytes())
+    assert read("a.h5", data)["prf_hz"] is None
+
+
 def test_a_signalling_nan_is_counted(read, specimens):
     data = specimens["a.npy"][:-8] + np.uint64(0x7FF0_0000_0000_0001).tobytes()
     assert read("a.npy", data)["invalid_samples"] == 1

@@ -83,11 +83,12 @@ def test_all_that_a_stream_carries_comes_back_finished_or_not(tmp_path):
 
 
 def test_a_steady_stream_is_one_capture_and_truncation_shows(tmp_path):
-    whole = PulseBlock(IQ, time_ns=NOW_NS, prf_hz=700.0)
+    whole = PulseBlock(IQ, time_ns=NOW_NS, prf_hz=700.0, azimuth_deg=np.arange(20.0))
     with SigmfWriter(tmp_path / "a.sigmf-meta") as writer:
         for start in range(20):
             writer.write(whole.part(start, start + 1))
     assert len(json.loads(writer.paths[0].read_text())["captures"]) == 1
+    np.testing.assert_array_equal(blocks_of(writer.paths[0])[0].azimuth_deg, whole.azimuth_deg)
     np.testing.assert_array_equal(sigmf.fromfile(str(writer.paths[0])).read_samples(), IQ.ravel())
     with pytest.raises(InputError, match="exists already"):
         SigmfWriter(tmp_path / "a")

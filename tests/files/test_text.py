@@ -124,6 +124,7 @@ def test_damage_is_named(read, text, message):
 def test_a_skipped_line_with_numbers_is_reported(read):
     assert read("2024\n" + table()).n_pulses == 30
     assert "line 1 is taken for a title" in read.warnings[0]
+    assert "read as I and Q" in read.warnings[1]
 
 
 def test_packed_text(tmp_path):

@@ -94,6 +94,8 @@ def test_rx_time_dates_the_pulses():
     ]
     times = [message.block.time_ns for message in decoded(frames, prf_hz=100.0)]
     assert times == [7_500_000_000, 7_520_000_000]
+    frames.append(tagged(CELLS << 58, PULSES[:2]))  # found by fuzzing
+    assert decoded(frames, prf_hz=100.0)[2].block.time_ns is None
 
 
 def test_samples_that_begin_like_a_header_are_samples():

@@ -1,6 +1,8 @@
 """`garch-cfar detect`."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -60,10 +62,8 @@ def command(
         if settings.axis == "time" and _antenna_turns(recording):
             click.echo(f"Warning: {file}: the antenna turns, so --axis range suits it", err=True)
         # A bar would garble detections that are printed on the same terminal.
-        hidden = (str(output) == "-" and sys.stdout.isatty()) or None
-        with tqdm(
-            total=recording.n_pulses, unit=" pulses", unit_scale=True, disable=hidden, leave=False
-        ) as bar:
+        hidden = str(output) == "-" and sys.stdout.isatty()
+        with _progress_bar(recording.n_pulses, hidden) as progress:
             summary = detect_recording(
                 recording,
                 settings,
@@ -71,9 +71,22 @@ def command(
                 output=output,
                 output_format=output_format,
                 plots_output=plots,
-                progress=bar.update,
+                progress=progress,
             )
     click.echo("\n".join(_report(summary, recording.n_cells, settings.pfa)), err=True)
+
+
+@contextmanager
+def _progress_bar(n_pulses: int, hidden: bool) -> Iterator[Callable[[int], None]]:
+    waiting = "Compiling (slow only the first time)"
+    style = {"unit": " pulses", "unit_scale": True, "leave": False}
+    with tqdm(desc=waiting, total=n_pulses, disable=hidden or None, **style) as bar:
+
+        def advance(n_done: int) -> None:
+            bar.set_description("Detecting", refresh=False)
+            bar.update(n_done)
+
+        yield advance
 
 
 def _antenna_turns(recording: Recording) -> bool:
@@ -97,6 +110,6 @@ def _report(summary: Summary, n_cells: int, pfa: float) -> list[str]:
     if not summary.warm:
         lines.append(
             "Warning: the recording ended before the detector had learned the clutter; "
-            "try --decimation 1, or --axis range"
+            "a smaller --decimation learns sooner"
         )
     return lines
