@@ -10,6 +10,8 @@ from ingest.errors import InputError
 MAX_CELLS = 1 << 20
 MAX_LOADED_BYTES = 2 << 30  # of anything that is unpacked or read whole
 MAX_TEXT_BYTES = 512 << 20
+MAX_TEXT_LINES = 10_000_000
+MAX_LINE_BYTES = 32 << 20
 MAX_JSON_BYTES = 256 << 20
 MAX_PACKET_BYTES = 1 << 20
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ingest.errors import InputError
 from ingest.files.dialect import Dialect, is_number, sniff
+from ingest.files.limits import MAX_LINE_BYTES, MAX_TEXT_LINES, check_size
 from ingest.files.options import ReadOptions
 
 _SAMPLE_CHARACTERS = 100_000
@@ -33,7 +34,10 @@ class Table:
 def read_table(text: str, options: ReadOptions) -> Table:
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's hint
         options = replace(options, delimiter=options.delimiter or declared[1])
-    all_lines = re.split(r"\r*\n|\r", text.rstrip("\x1a"))
+    if text.count("\n") + text.count("\r") - text.count("\r\n") > MAX_TEXT_LINES:
+        raise InputError(f"the text is over the limit of {MAX_TEXT_LINES:,} lines")
+    all_lines = re.split(r"\r{0,2}\n|\r", text.rstrip("\x1a"))
+    check_size(max(map(len, all_lines)), "a line of the text", MAX_LINE_BYTES)
     numbered = list(enumerate(all_lines, 1))[options.skip_rows :]
     lines = [line for line in numbered if not _IGNORED_LINE.match(line[1])]
     sample = _sample(lines)
@@ -87,7 +91,7 @@ def _count_titles(lines: list[Line], dialect: Dialect, width: int, columns: list
             previous = []
         elif len(fields) == width and all(is_number(fields[column]) for column in columns):
             # Just above the samples, a line that is half numbers is more likely a damaged row.
-            if len(previous) > 1 and 2 * sum(map(is_number, previous)) >= width:
+            if len(previous) > 1 and 2 * sum(map(is_number, previous)) >= max(width, len(previous)):
                 _row(lines[index - 1][0], previous, dialect, width, columns)
             return index
         else:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ingest.errors import InputError
-from ingest.files import ReadOptions, open_recording
+from ingest.files import ReadOptions, open_recording, packed
 
 VALUES = np.round(np.random.default_rng(3).normal(size=(30, 2)) * 900, 4)
 IQ = VALUES.view(complex)
@@ -56,6 +56,7 @@ def test_encodings_and_line_ends(read, encoding, line_end):
         table().rstrip(),
         "sep=;\nRun 7 of 2024;\n;\nI;Q\n" + table(delimiter=";"),
         "PRF,1000\nI,Q\nV,V\n# a remark\n" + table(),
+        "Sea clutter 17 at 9.39 GHz\n" + table(delimiter=" "),
         "# Q I\n" + table(VALUES[:, ::-1], " "),
         "n,when,Re,Im\n" + "".join(f"{n},12:00:{n},{i},{q}\n" for n, (i, q) in enumerate(VALUES)),
         "".join(f"{n / 100} {i} {q}\n" for n, (i, q) in enumerate(VALUES)),
@@ -125,6 +126,19 @@ def test_a_skipped_line_with_numbers_is_reported(read):
     assert read("2024\n" + table()).n_pulses == 30
     assert "line 1 is taken for a title" in read.warnings[0]
     assert "read as I and Q" in read.warnings[1]
+
+
+def test_size_limits(read, tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="limit of 10,000,000 lines"):
+        read("1\n" * 10_000_001)
+    with open(tmp_path / "sparse.txt", "wb") as file:
+        file.truncate(600 << 20)
+    with pytest.raises(InputError, match="over the limit"):
+        open_recording(tmp_path / "sparse.txt", ReadOptions(file_format="text"))
+    monkeypatch.setattr(packed, "MAX_LOADED_BYTES", 1000)
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"1\n" * 1000))
+    with pytest.raises(InputError, match="unpacks to over the limit"):
+        open_recording(tmp_path / "a.gz")
 
 
 def test_packed_text(tmp_path):
