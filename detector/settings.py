@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from detector.declare import Declared, setting
 from ingest.errors import InputError
 
-TRACKERS = ("ekf", "ukf", "ckf")
+TRACKERS = ("ekf", "ukf", "ckf", "ud", "narx")
 METHODS = ("garch", "ca", "go", "so", "os", "map")
 
 

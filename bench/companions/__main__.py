@@ -4,10 +4,16 @@ from pathlib import Path
 
 import click
 
-from bench.companions import continuous, garch_ekf, narx, ud_score
+from bench.companions import continuous, gaps, garch_ekf, narx, ud_score
 from bench.companions.common import SEA, Options
 
-STUDIES = {"ud": ud_score, "garch-ekf": garch_ekf, "continuous": continuous, "narx": narx}
+STUDIES = {
+    "ud": ud_score,
+    "garch-ekf": garch_ekf,
+    "continuous": continuous,
+    "narx": narx,
+    "gaps": gaps,
+}
 
 
 @click.command()

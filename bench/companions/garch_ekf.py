@@ -1,10 +1,10 @@
 """GARCH from the EKF likelihood: the paper's example, with the states hidden and known."""
 
 import numpy as np
-from arch import arch_model
 
 from bench.companions.common import DECIMATION, Options, table
 from detector import estimation as est
+from detector import fit_qmle
 
 # The paper's (1, 0.3, 0.5) in this project's order: k, on the variance, on the power.
 TRUTH = np.array([1.0, 0.5, 0.3])
@@ -48,11 +48,6 @@ def state_errors(q: float, runs: int) -> np.ndarray:
     return np.mean(errors, axis=(0, 1))
 
 
-def qmle(power: np.ndarray) -> np.ndarray:
-    fit = arch_model(np.sqrt(power), mean="Zero", rescale=False).fit(disp="off")
-    return fit.params.to_numpy()[[0, 2, 1]]
-
-
 def report(options: Options) -> None:
     runs = options.runs
     cases = {
@@ -74,9 +69,13 @@ def report(options: Options) -> None:
     powers = {name: np.abs(cell[::DECIMATION]) ** 2 for name, cell in options.sea().items()}
     table(
         "k, alpha, beta of the sea, in units of its mean power",
-        ["recording", "EKF likelihood", "QMLE by arch"],
+        ["recording", "EKF likelihood", "QMLE"],
         (
-            [name, est.fit_garch_ekf(p / p.mean()).coefficients, qmle(p / p.mean())]
+            [
+                name,
+                est.fit_garch_ekf(p / p.mean()).coefficients,
+                fit_qmle(p / p.mean()).coefficients,
+            ]
             for name, p in powers.items()
         ),
     )

@@ -6,8 +6,8 @@ take and return jets, so that one pass of a filter gives both the likelihood and
 
 import numpy as np
 
-from detector.estimation.compiled import kernel
 from detector.estimation.results import Array
+from ingest.compiled import kernel
 
 
 @kernel

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.estimation.checks import as_power, as_real_series
-from detector.estimation.compiled import kernel
 from detector.estimation.likelihood import (
     GARCH_BOUNDS,
     GARCH_STARTS,
@@ -14,6 +13,7 @@ from detector.estimation.likelihood import (
     maximise,
 )
 from detector.estimation.results import Array, Filtered
+from ingest.compiled import kernel
 from ingest.errors import InputError
 
 

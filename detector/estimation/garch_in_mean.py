@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.estimation.checks import as_power, as_real_series, as_series
-from detector.estimation.compiled import kernel
 from detector.estimation.likelihood import (
     GARCH_BOUNDS,
     GARCH_STARTS,
@@ -16,6 +15,7 @@ from detector.estimation.likelihood import (
     maximise,
 )
 from detector.estimation.results import Array
+from ingest.compiled import kernel
 from ingest.errors import InputError
 
 FIT_SAMPLES = 65_536

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.estimation.checks import MIN_SAMPLES, as_power, as_times
-from detector.estimation.compiled import kernel
 from detector.estimation.likelihood import maximise
 from detector.estimation.results import Array
 from detector.estimation.rules import gauss_hermite
+from ingest.compiled import kernel
 from ingest.errors import InputError
 
 FIT_SAMPLES = 16_384

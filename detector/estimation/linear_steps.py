@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from detector.estimation.compiled import kernel
 from detector.estimation.factors import (
     gram_schmidt,
     product,
@@ -11,6 +10,7 @@ from detector.estimation.factors import (
     ud_factor,
 )
 from detector.estimation.results import Array
+from ingest.compiled import kernel
 
 
 @kernel

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.estimation.checks import as_real_series
-from detector.estimation.compiled import kernel
 from detector.estimation.factors import cholesky
 from detector.estimation.results import Array
 from detector.estimation.rules import unscented
+from ingest.compiled import kernel
 from ingest.errors import InputError
 
 
