@@ -19,13 +19,14 @@ from detector.trackers.narx_network import (
     forecast,
     learn,
     nearest_garch,
+    restart,
     supervise,
 )
-from detector.trackers.safeguards import MOST_PERSISTENCE, WARM_UP
+from detector.trackers.profiles import ECHO, EDGE_CELLS, LONGEST_ECHO
+from detector.trackers.safeguards import MARGIN, MOST_PERSISTENCE, WARM_UP
 from ingest.compiled import kernel
 
 LANES = 64
-EDGE_CELLS = 8
 PATIENCE = 48.0  # evidence of a prediction that stays far off, at which a network starts again
 
 
@@ -45,7 +46,8 @@ def _across_cells(
             if pulse >= 0:
                 for lane in range(len(kept)):
                     kept[lane] = power[pulse, left + lane]
-                    tile[IN_USE, lane] = np.inf if tile[WAIT, lane] else np.exp(tile[0, lane])
+                    level = np.exp(tile[0, lane]) * (1 + min(MARGIN * tile[N, lane], 3.0))
+                    tile[IN_USE, lane] = np.inf if tile[WAIT, lane] else level
                 learn(tile, kept, kept, work)
                 supervise(tile, kept, first, PATIENCE)
             for lane in range(len(kept)):
@@ -79,11 +81,14 @@ def _foresee(cells: np.ndarray, guard: int, tile: np.ndarray, out: np.ndarray) -
     # Far range, where the last pulse ended, says little of the near range that follows.
     y, edge = tile[IN_USE, 0], _typical(cells, EDGE_CELLS)
     y = edge if edge > y + np.log(2) else y
-    variance = np.exp(y)
+    variance, echo_cells = np.exp(y), 0
     for cell in range(len(cells)):
         if cell > guard and cells[cell - guard - 1] > 0:
-            y = forecast(tile, y, cells[cell - guard - 1] / variance)
-            variance = np.exp(y)
+            ratio = cells[cell - guard - 1] / variance
+            echo_cells = echo_cells + 1 if ratio > ECHO else 0
+            if not 0 < echo_cells <= LONGEST_ECHO:
+                y = forecast(tile, y, ratio)
+                variance = np.exp(y)
         out[cell] = variance
     tile[IN_USE, 0] = y
 
@@ -191,6 +196,11 @@ class _CellBank(_Bank):
             variance = kept * np.exp(tile[0, running]) + (1 - kept) * np.exp(tile[LEVEL, running])
             tile[0, running], tile[IN_USE, running] = np.log(variance), variance
 
+    def stepped(self, cells: np.ndarray) -> None:
+        for index, lane in zip(*np.divmod(cells, LANES), strict=True):
+            if not self._tiles[index, WAIT, lane]:
+                restart(self._tiles[index], lane, self._first)
+
 
 class _ProfileBank(_Bank):
     by_column = False
@@ -206,6 +216,9 @@ class _ProfileBank(_Bank):
 
     def skip(self, updates: int) -> None:
         """Pulses are joined end to end whatever lay between them."""
+
+    def stepped(self, cells: np.ndarray) -> None:
+        """Along range the variance follows a step within a few cells."""
 
 
 class NarxTracker:

@@ -9,6 +9,7 @@ and the 17 weights, which start as the GARCH recursion.
 
 import numpy as np
 
+from detector.trackers.cells import REWARM
 from detector.trackers.interface import INNOVATION_WINDOW, TrackerOptions
 from detector.trackers.safeguards import (
     CLIPPED_AWAY,
@@ -22,7 +23,6 @@ from ingest.compiled import inline, kernel, larger, smaller
 
 HIDDEN = 4
 PRIOR, DRIFT, OUTPUT_NOISE = 0.02, 1e-7, 1e-5  # variances: of a weight, of its step, of y's step
-REWARM = 16
 LONGEST_STEP = 3.0  # of y
 
 # A tile has a column for each network. Its rows are the state (y; then c, b0, b1, b2 of each
@@ -158,10 +158,15 @@ def supervise(tile: np.ndarray, power: np.ndarray, first: np.ndarray, patience: 
                 if tile[WAIT, lane] == 0:
                     tile[0, lane] = tile[LEVEL, lane] = np.log(tile[LEVEL, lane])
         elif not (0 < tile[N, lane] < 1e3 and max(tile[RISE, lane], tile[FALL, lane]) < patience):
-            restarts = tile[RESTARTS, lane] + 1
-            for row in range(ROWS):
-                tile[row, lane] = first[row]
-            tile[WAIT, lane], tile[RESTARTS, lane] = REWARM, restarts
+            restart(tile, lane, first)
+
+
+@kernel
+def restart(tile: np.ndarray, lane: int, first: np.ndarray) -> None:
+    restarts = tile[RESTARTS, lane] + 1
+    for row in range(ROWS):
+        tile[row, lane] = first[row]
+    tile[WAIT, lane], tile[RESTARTS, lane] = REWARM, restarts
 
 
 @kernel

@@ -33,7 +33,7 @@ def test_float32_stays_definite_where_the_conventional_form_does_not():
     rng, x, noise = np.random.default_rng(0), (np.float32(1),) * 4, np.float32(1e-9)
     lost = 0
     for _ in range(50):
-        terms = factors(rng, [1e-9, 1e-9, 1e-9, 1])
+        terms = factors(rng, [1, 1e-9, 1e-9, 1e-9])
         full = ud.covariances(terms[None])[0][UPPER]
         conventional = model.correct(x, tuple(np.float32(full)), noise, noise)[1]
         factored = ud.correct(x, tuple(np.float32(terms)), noise, noise)[1]
