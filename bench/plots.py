@@ -20,6 +20,7 @@ WAMOS_SCALE = ReadOptions(db_per_count=0.01)  # assumed: the recording does not 
 NAVICO_SCALE = ReadOptions(scale="amplitude")
 PFA = 1e-3
 SATURATED = 4095
+STRONG = 8  # half of the 4-bit scale
 ECHO_SPOKES, ECHO_CELLS, NEAREST_ECHO = 4, 8, 300
 ECHO_SPACING = 40  # spokes
 
@@ -113,7 +114,7 @@ def inject(outcome: Outcome, runs: int) -> tuple[Counter[int], np.ndarray]:
 
 
 def point_echoes(outcome: Outcome) -> list[Box]:
-    """Lone blobs in thresholded video after the first scan: a beam wide, and short in range."""
+    """Lone blobs in thresholded video after the first scan: a beam wide, short, and not faint."""
     blobs, _ = ndimage.label(outcome.video.samples > 0, np.ones((3, 3)))
     boxes = []
     for label, (spokes, cells) in enumerate(ndimage.find_objects(blobs), 1):
@@ -122,6 +123,7 @@ def point_echoes(outcome: Outcome) -> list[Box]:
             spokes.start >= outcome.scored
             and 8 <= spokes.stop - spokes.start <= 60
             and cells.stop - cells.start <= 12
+            and outcome.video.samples[spokes, cells].max() >= STRONG
             and np.isin(around, (0, label)).all()
         ):
             boxes.append((spokes, cells))

@@ -124,6 +124,8 @@ def test_both_displays_put_the_target_where_it_is(rig, page):
     range_m, bearing, _ = point_at_alarms(rig, page)
     assert (range_m, bearing) == (pytest.approx(247.5, abs=10), pytest.approx(90, abs=3))
 
+    page.uncheck("#show-hits")
+    rig.until(lambda: not page.evaluate(ALARM_PIXELS, "picture"))
     page.click("#freeze")
     held, pulses = page.inner_text("#pulses"), rig.metrics(service)
     key = ("cfar_pulses_total", "b-rotating")

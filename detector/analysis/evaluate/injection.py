@@ -1,7 +1,6 @@
 """The targets that are added to measured clutter."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -115,10 +114,16 @@ def _fluctuation(bursts: Bursts, rng: np.random.Generator) -> np.ndarray:
 
 
 def _mean_power(clutter: np.ndarray) -> np.ndarray:
-    """Of each cell, NaN where it has no valid sample. For I/Q it is the power about the cell's
-    mean, which leaves out the receiver's DC offset."""
-    valid = np.where(np.isfinite(clutter), clutter, np.nan)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    """Of each cell, without the receiver's DC offset; 0 where the cell is blanked."""
+    valid = np.isfinite(clutter)
+    live = (valid & (clutter != 0)).any(axis=0)
+    level = np.zeros(len(live))
+    if live.any():
+        samples = np.where(valid, clutter, np.nan)[:, live]
         if np.iscomplexobj(clutter):
-            return np.asarray(np.nanvar(valid, axis=0, dtype=np.complex128).real)
-        return np.asarray(np.nanmean(valid, axis=0, dtype=np.float64))
+            # The median over the cells, since some may hold a fixed echo.
+            means = np.nanmean(samples, axis=0, dtype=np.complex128)
+            samples = np.abs(samples - complex(np.median(means.real), np.median(means.imag)))
+            samples = np.square(samples, dtype=np.float64)
+        level[live] = np.nanmean(samples, axis=0, dtype=np.float64)
+    return level

@@ -78,7 +78,9 @@ function redraw() {
     for (const name in TITLES) element(`show-${name}`).ariaPressed = name === shown;
     if (picture) {
       picture.shades.gain = element("gain").valueAsNumber;
-      picture[shown].draw(element("picture"), picture);
+      const plots = element("show-plots").checked ? picture.plots : [];
+      const showHits = element("show-hits").checked;
+      picture[shown].draw(element("picture"), { ...picture, plots, showHits });
       picture.profile.draw(element("profile"), picture.ranges, picture.shades);
     } else {
       for (const id of ["picture", "profile"]) begin(element(id));
@@ -145,7 +147,7 @@ setInterval(showFigures, 250);
 new ResizeObserver(redraw).observe(element("picture").parentElement);
 
 element("stream").onchange = (event) => watch(event.target.value);
-element("gain").oninput = redraw;
+for (const id of ["gain", "show-hits", "show-plots"]) element(id).oninput = redraw;
 element("freeze").onclick = () => freeze(!frozen);
 for (const name in TITLES) {
   element(`show-${name}`).onclick = () => {

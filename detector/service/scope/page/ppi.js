@@ -5,6 +5,7 @@ import { peak, thinned, turn } from "./rows.js";
 
 const SECTORS = 720;
 const TRAIL_SCANS = 8;
+const CROWD = 80; // plots in a scan; full-size marks and trails would hide the picture
 const LARGEST_STEP_DEG = 6; // more than this between rows is a gap in the feed
 const RADIANS = Math.PI / 180;
 
@@ -42,7 +43,7 @@ export class Ppi {
     this.#last = row;
   }
 
-  draw(canvas, { ranges, shades, plots }) {
+  draw(canvas, { ranges, shades, plots, showHits }) {
     const { context, width, height } = begin(canvas);
     const radius = Math.max(Math.floor(Math.min(width - 12, height) / 2) - 26, 20);
     if (this.#layout?.radius !== radius) this.#layout = lay(radius, ranges);
@@ -91,19 +92,21 @@ export class Ppi {
 
     // Drawn over the video, since near the centre a sector is narrower than a pixel.
     context.fillStyle = COLOUR.alarm;
-    for (const sector of new Set(this.#sectors)) {
+    for (const sector of new Set(showHits ? this.#sectors : [])) {
       for (const bin of sector?.hits ?? []) {
         const [x, y] = place(ranges.ofBin(bin), sector.bearing);
         context.fillRect(x - 1.25, y - 1.25, 2.5, 2.5);
       }
     }
     Object.assign(context, { strokeStyle: COLOUR.plot, fillStyle: COLOUR.plot, lineWidth: 1.5 });
+    const crowded = plots.filter((plot) => this.scans - plot.scans < 1).length > CROWD;
+    const [side, trail] = crowded ? [5, 1] : [14, TRAIL_SCANS];
     for (const plot of plots) {
       const age = this.scans - plot.scans;
-      if (plot.azimuth_deg == null || age > TRAIL_SCANS) continue;
+      if (plot.azimuth_deg == null || age > trail) continue;
       const [x, y] = place(ranges.ofCell(plot.cell), plot.azimuth_deg);
       context.globalAlpha = 1 - age / (TRAIL_SCANS + 2);
-      if (age < 1) context.strokeRect(x - 7, y - 7, 14, 14);
+      if (age < 1) context.strokeRect(x - side / 2, y - side / 2, side, side);
       else context.fillRect(x - 1.5, y - 1.5, 3, 3);
     }
   }

@@ -16,7 +16,7 @@ export class Waterfall {
     this.#rows.length = Math.min(this.#rows.length, KEPT_ROWS);
   }
 
-  draw(canvas, { ranges, shades, plots, prfHz }) {
+  draw(canvas, { ranges, shades, plots, prfHz, showHits }) {
     const { context, width, height } = begin(canvas);
     const box = (this.#box = chartBox(width, height));
     const across = Math.min(ranges.bins, Math.ceil(box.width));
@@ -50,7 +50,7 @@ export class Waterfall {
     const hitWidth = Math.max(box.width / ranges.bins, 2);
     context.fillStyle = COLOUR.alarm;
     rows.forEach((row, at) => {
-      for (const bin of row.hits) {
+      for (const bin of showHits ? row.hits : []) {
         context.fillRect(x(ranges.ofBin(bin)) - hitWidth / 2, y(at), hitWidth, ROW_PIXELS);
       }
     });
