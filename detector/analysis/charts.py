@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator
 
 from detector.analysis.correlation import DECORRELATED
 
@@ -135,7 +135,9 @@ def growing_window(analysis: Analysis) -> Figure:
         band = np.clip([value - 2 * error, value + 2 * error], 0, ceiling)
         axes.fill_between(data["n_samples"], *band, color=GREY, alpha=0.4, lw=0)
         axes.set(title=name, xscale="log", xlabel="Samples in the window")
-        axes.tick_params(which="minor", labelbottom=False)
+        axes.minorticks_off()
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     return figure
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from detector.analysis.correlation import MIN_PULSES_FOR_LEVEL, standardised
 from ingest.errors import InputError
@@ -11,6 +12,7 @@ from ingest.files import Recording
 # A longer gap is shortened to this: no correlation is measured across it either way.
 _LONGEST_GAP = 1024
 _MIN_SAMPLES_FOR_BALANCE = 2000
+_BLANKED_RUN = 16
 _ROTATING_DEG = 20.0
 
 
@@ -75,33 +77,14 @@ def read_clutter(recording: Recording, max_samples: int) -> Clutter:
     if len(raw) < recording.n_pulses:
         notes.append(f"Only the first {len(raw):,} of {recording.n_pulses:,} pulses were analysed.")
 
-    samples = raw.astype(np.complex128 if recording.is_complex else np.float64)
-    invalid = ~np.isfinite(samples)
-    if not recording.is_complex:
-        invalid |= samples < 0
-    if invalid.all():
-        raise InputError(f"{recording.path}: no sample is a finite number")
-    if invalid.any():
-        notes.append(f"{invalid.sum():,} samples are NaN, infinite or negative, and were left out.")
-    samples[invalid] = np.nan
-    if np.all(samples[~invalid] == samples[~invalid][0]):
-        raise InputError(f"{recording.path}: every sample has the same value: there is no clutter")
-
-    notes += _converter_notes(samples[~invalid])
+    samples = _checked(raw, recording, notes)
     receiver = _correct_receiver(samples) if recording.is_complex else {}
     peak = np.nanmax(np.abs(samples))
     samples /= peak
     mean = np.nanmean(power_of(samples))
     samples /= np.sqrt(mean) if recording.is_complex else mean
 
-    steps = np.diff(numbers)
-    if (steps > 1).any():
-        missing = steps[steps > 1] - 1
-        notes.append(f"{missing.sum():,} pulses are missing, in {len(missing):,} gaps.")
-    rows = np.cumsum(np.append(0, np.clip(steps, 1, _LONGEST_GAP)))
-    if rows[-1] >= 4 * len(rows) + _LONGEST_GAP:
-        rows = np.cumsum(np.append(0, np.clip(steps, 1, 4)))
-        notes.append("Most pulses are missing, so long gaps were shortened: lags are approximate.")
+    rows = _rows(numbers, notes)
     pulses = np.full((rows[-1] + 1, recording.n_cells), np.nan, samples.dtype)
     pulses[rows] = samples
     level = float(mean * peak ** (2 if recording.is_complex else 1))
@@ -142,6 +125,46 @@ def _read(recording: Recording, wanted: int) -> tuple[np.ndarray, np.ndarray, np
     )
 
 
+def _checked(raw: np.ndarray, recording: Recording, notes: list[str]) -> np.ndarray:
+    """A copy in double precision, with NaN for what is not a measurement."""
+    samples = raw.astype(np.complex128 if recording.is_complex else np.float64)
+    invalid = ~np.isfinite(samples)
+    if not recording.is_complex:
+        invalid |= samples < 0
+    if invalid.any():
+        notes.append(f"{invalid.sum():,} samples are NaN, infinite or negative, and were left out.")
+    if recording.is_complex:
+        # Blanking carries no DC offset. A coarse converter gives zeros too, but not runs of them.
+        run = np.ones((_BLANKED_RUN, 1))
+        blanked = binary_opening(samples == 0, run) | binary_opening(samples == 0, run.T)
+        if blanked.any():
+            notes.append(f"{blanked.sum():,} samples are blanked, and were left out.")
+        invalid |= blanked
+    valid = samples[~invalid]
+    if len(valid) == 0:
+        raise InputError(f"{recording.path}: every sample is blanked or not a finite number")
+    if np.all(valid == valid[0]):
+        raise InputError(f"{recording.path}: every sample has the same value: there is no clutter")
+    if recording.is_complex and not 1e-140 < np.abs(valid).max() < 1e140:
+        raise InputError(f"{recording.path}: the I/Q is too large or too small to square")
+    notes += _converter_notes(valid)
+    samples[invalid] = np.nan
+    return samples
+
+
+def _rows(numbers: np.ndarray, notes: list[str]) -> np.ndarray:
+    """The row of each pulse, with room left for the missing ones. A restart leaves none."""
+    steps = np.diff(numbers)
+    if (steps > 1).any():
+        missing = steps[steps > 1] - 1
+        notes.append(f"{missing.sum():,} pulses are missing, at {len(missing):,} place(s).")
+    steps = np.clip(steps, 1, _LONGEST_GAP)
+    if steps.sum() > 4 * len(numbers):
+        steps = np.minimum(steps, 4)
+        notes.append("Most pulses are missing, so long gaps were shortened: lags are approximate.")
+    return np.cumsum(np.append(0, steps))
+
+
 def _converter_notes(samples: np.ndarray) -> list[str]:
     """Clipping and coarse quantisation, either of which bends the measured tail."""
     values = samples.view(np.float64)[:: 1 + len(samples) // 1_000_000 | 1]
@@ -159,8 +182,6 @@ def _converter_notes(samples: np.ndarray) -> list[str]:
 
 def _correct_receiver(samples: np.ndarray) -> dict[str, float]:
     """Remove the DC offset and the I/Q imbalance in place, and say how large they were."""
-    if len(samples) >= MIN_PULSES_FOR_LEVEL:
-        samples[:, (samples == 0).all(axis=0)] = np.nan  # blanked cells carry no offset
     # The median over cells, because a fixed echo also gives its own cell a mean.
     means = np.ma.masked_invalid(samples).mean(axis=0).compressed()
     offset = complex(np.median(means.real), np.median(means.imag))

@@ -8,6 +8,7 @@ from typing import Any
 from detector.analysis.clutter import Clutter
 from detector.analysis.correlation import Correlation
 from detector.analysis.describe import Section
+from detector.config import VERSION
 from detector.settings import Settings
 
 _WIDEST_GUARD = 16
@@ -66,8 +67,8 @@ def choose_coefficients(clutter: Clutter, qmle: Section | None, decimation: int)
         return Choice(None, "A fit to thresholded video describes the scene, not the clutter.")
     if qmle is None or qmle["step"] != decimation:
         return Choice(None, "The recording is too short for a fit at this decimation.")
-    if 2 * qmle["gain"] * qmle["n_samples"] < _SIGNIFICANT:
-        return Choice(None, "The fit is no better than a constant variance.")
+    if 2 * qmle["gain"] * qmle["n_samples"] < _SIGNIFICANT or qmle["coefficients"][2] < 1e-4:
+        return Choice(None, "The fit shows no memory in the variance.")
     if not qmle["converged"] or not max(qmle["standard_errors"][1:]) < _LOOSEST_ERROR:
         return Choice(None, "The recording does not determine alpha and beta well enough.")
     k, alpha, beta = qmle["coefficients"]
@@ -78,7 +79,7 @@ def choose_coefficients(clutter: Clutter, qmle: Section | None, decimation: int)
 
 def configuration(choices: dict[str, Choice]) -> str:
     """The text of a configuration file."""
-    lines = ["# Recommended by garch-cfar analyze.", "version = 1", "", "[detector]"]
+    lines = ["# Recommended by garch-cfar analyze.", f"version = {VERSION}", "", "[detector]"]
     for name, choice in choices.items():
         left_out = choice.value is None
         reason = f"No {name}. {choice.reason}" if left_out else choice.reason

@@ -111,10 +111,10 @@ def analyze(
         result["notes"].append(
             "Only the clutter level uses the pulse times: the rest takes them as evenly spaced."
         )
-    if streams.step != step:
+    if result["qmle"] and streams.step != step:
         result["notes"].append(
-            f"The recording is too short to keep 1 pulse in {step}, so the model was fitted to "
-            f"1 in {streams.step}. What speckle correlation remains looks like GARCH memory."
+            f"The recording is too short to fit the model at a decimation of {step}, so it was "
+            f"fitted at {streams.step}. What speckle correlation remains looks like GARCH memory."
         )
     return _plain(result)
 

@@ -2,6 +2,8 @@ import html
 import json
 import re
 import shutil
+from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +16,9 @@ from detector.analysis.report import render
 from detector.analysis.survey import analyze
 from detector.cli.main import main
 from detector.config import load_config
-from ingest.files import ReadOptions, open_recording
+from ingest.block import PulseBlock
+from ingest.files import ReadOptions, Recording, open_recording
+from ingest.files.recording import Contents
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -152,6 +156,23 @@ def altered(samples, where, value):
     return samples
 
 
+def test_blanking_does_not_shift_the_offset(survey):
+    found = survey(altered(noise(1500, 2) + 100, np.s_[500:900], 0))
+    assert found["notes"] == ["800 samples are blanked, and were left out."]
+    assert found["recording"]["receiver"]["dc_i"] == pytest.approx(100, abs=0.1)
+    assert found["slow_time"]["lag"] == 1
+
+
+def test_missing_pulses_keep_their_place():
+    pulses = lfilter([1], [1, -0.8], noise(6000, 2), axis=0)
+    blocks = [PulseBlock(pulses[seq : seq + 4], seq, prf_hz=1e3) for seq in range(0, 6000, 6)]
+    contents = Contents(4000, 2, lambda n_pulses: iter(blocks))
+    found = analyze(Recording(Path("lossy"), "test", contents, ReadOptions(), ExitStack()))
+    assert found["notes"] == ["1,998 pulses are missing, at 999 place(s)."]
+    assert found["slow_time"]["speckle"][:6] == pytest.approx(0.8 ** np.arange(6), abs=0.04)
+    assert found["level"]["intervals"]["most"] == pytest.approx(3e-3)
+
+
 AWKWARD = {
     "three samples": (noise(3, 1), "10 finite samples"),
     "two pulses": (np.abs(noise(2, 300)) ** 2, "32 pulses"),
@@ -180,6 +201,7 @@ def test_awkward_recordings_get_a_report_that_says_so(survey, tmp_path, kind):
     [
         (np.zeros((50, 4)), [], "same value"),
         (np.full((50, 4), np.nan), [], "finite"),
+        (noise(50, 1) * 1e170, [], "too large"),
         (noise(50, 1), ["--axis", "range"], "one range cell"),
         (noise(50, 4), ["--cell", "4"], "from 0 to 3"),
         (noise(50, 4), ["--pfa", "2"], "pfa must be at most"),
