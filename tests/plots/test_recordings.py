@@ -35,7 +35,7 @@ def test_an_injected_echo_gives_exactly_one_plot(sea):
 
 def test_thresholded_video_gives_a_plot_for_a_lone_echo_and_no_flood(coast):
     counts = Counter(len(coast.plots_on(box)) for box in study.point_echoes(coast))
-    assert counts[1] >= 0.8 * counts.total() > 40
+    assert counts[1] >= 0.9 * counts.total() > 40
     assert len(coast.late_plots) / coast.late_scans < 2 * study.echoes_a_scan(coast)
 
 

@@ -38,10 +38,10 @@ _PATIENCE_S = 30.0
 @click.option("--pfa", default=Settings.pfa, show_default=True, help="False-alarm rate asked for.")
 @click.option("--seed", default=0, help="Another seed gives another sea.")
 def command(scope: bool, rotating: bool, seconds: float | None, pfa: float, seed: int) -> None:
-    """See it work: a simulated radar, the service and a subscriber, over real sockets.
+    """Run a simulated radar, the service and a subscriber together.
 
     It ends with the targets found and missed, the measured false-alarm rate and the latency. All
-    ports are free ones on loopback, so it disturbs no running service.
+    sockets are real, on free loopback ports, so it disturbs no running service.
     """
     scene = ROTATING if rotating else STARING
     settings = Settings(pfa=pfa, axis="range" if rotating else "time")
