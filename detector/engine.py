@@ -150,7 +150,7 @@ class Engine:
     def close_stretch(self) -> None:
         if self._rows_in_stretch:
             self.meter.close_stretch()
-            stepped = self.threshold.close_stretch(self._rows_in_stretch)
+            stepped = self.threshold.close_stretch(self._rows_in_stretch, self.estimator.by_column)
             if len(stepped):
                 self.estimator.stepped(stepped)
             self.warm = self.threshold.warm

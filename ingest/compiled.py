@@ -1,5 +1,6 @@
 """How every Numba function in the project is compiled and cached."""
 
+import contextlib
 import hashlib
 import logging
 from collections.abc import Callable
@@ -31,6 +32,8 @@ class _FolderCache(FunctionCache):
             return super().load_overload(sig, target_context)
         except Exception as error:  # a damaged entry can fail in any way as it is unpickled
             log.debug("compile cache not read: %s", error)
+            with contextlib.suppress(OSError):
+                self.flush()
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

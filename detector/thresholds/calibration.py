@@ -151,7 +151,7 @@ class Threshold:
         self._cells = np.zeros((n_profiles, neighbours.CELL_ROWS, n_cells), np.float32)
         self._swings = np.zeros((n_profiles, neighbours.SWING_BINS))
         self._groups = np.zeros((neighbours.GROUP_ROWS, n_groups), np.int64)
-        self._groups[neighbours.CALM] = neighbours.RARE_STEP - GENERATION
+        self._groups[neighbours.CALM] = 2 * neighbours.STEP_COST
 
     @property
     def warm(self) -> bool:
@@ -194,13 +194,12 @@ class Threshold:
         clutter = np.where(own <= table[BACKSTOP], levels, table[NEIGHBOURS])
         return np.minimum(own, table[BACKSTOP]), clutter
 
-    def close_stretch(self, n_pulses: int) -> np.ndarray:
+    def close_stretch(self, n_pulses: int, lags_steps: bool) -> np.ndarray:
         """Learn from the pulses since the last call; gives the cells whose clutter has stepped."""
         self._clock[STRETCHES] += 1
         age = int(self._clock[STRETCHES])
-        refresh = age % 8 == 0 or age < GENERATION
         stepped = neighbours.survey(
-            self._table, n_pulses, refresh, self._cells, self._swings, self._groups
+            self._table, n_pulses, age, lags_steps, self._cells, self._swings, self._groups
         )
         fading = np.exp(-1 / self._memory_stretches)
         if age < YOUTH and self.warm:
@@ -209,7 +208,8 @@ class Threshold:
         turned = age % GENERATION == 0
         if turned:
             self._turn_generation()
-        if turned or not self.warm or (refresh and self._uses_waiting()):
+        due = age % 8 == 0 or age < GENERATION
+        if turned or not self.warm or (due and self._uses_waiting()):
             self.calibrate()
         _set_backstops(self._factors, self._cells, self._table)
         return stepped

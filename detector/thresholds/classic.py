@@ -18,12 +18,12 @@ CA, GO, SO, OS = range(4)
 @inline
 def _combine(kind: int, one: float, other: float) -> float:
     if kind == CA:
-        return np.float32(0.5) * (one + other)
+        return type(one)(0.5) * (one + other)
     return larger(one, other) if kind == GO else smaller(one, other)
 
 
 @inline
-def _total(values: np.ndarray) -> float:
+def _total(values: np.ndarray) -> np.float32:
     total = np.float32(0)
     for value in values:
         total += value

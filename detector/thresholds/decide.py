@@ -77,7 +77,7 @@ def decide(
         for start in range(0, len(words), 8):
             over = _packed(words, start)
             while over:
-                i = 8 * start + np.int64(trailing_zeros(over))
+                i = 8 * start + int(np.int64(trailing_zeros(over)))
                 over &= over - np.uint64(1)
                 cell = first_cell + i
                 _count(row[i], level[i], table, cell, 1, counts)
@@ -93,7 +93,7 @@ def decide(
 
 
 @inline
-def _packed(words: np.ndarray, start: int) -> int:
+def _packed(words: np.ndarray, start: int) -> np.uint64:
     """The 64 flag bytes of eight words as the bits of one."""
     bits = np.uint64(0)
     for word in range(8):

@@ -19,7 +19,9 @@ RAISED = 2.5  # spreads above the neighbours, beyond which a stretch speaks for 
 CONVICTION = 32  # such stretches, net, that make one
 LEAST_SPREAD = 1 * DB
 SWING_STEP, SWING_BINS = 0.25 * DB, 256
-RARE_STEP = 256  # stretches without a step, after which the next is no habit of the sea
+# Steps that keep coming are a habit of the sea, and must be learned. So each stretch earns one
+# point of CALM, up to MOST_CALM, and only a step that can pay STEP_COST is set aside.
+STEP_COST, MOST_CALM = 256, 768
 STEP_SETTLING = 16
 
 # Rows of the state of the cells; levels are logarithms.
@@ -99,6 +101,18 @@ def _find_steps(
     return marked > 0
 
 
+@inline
+def _set_aside(groups: np.ndarray, group: int) -> bool:
+    if groups[DOUBT, group] >= STEP_SETTLING - 1:  # paid for: a step may straddle two stretches
+        return True
+    if groups[CALM, group] < STEP_COST:
+        groups[CALM, group] = 0
+        return False
+    groups[CALM, group] -= STEP_COST
+    groups[DOUBT, group] = STEP_SETTLING
+    return True
+
+
 @kernel
 def _unevenness(cells: np.ndarray, live: np.ndarray) -> float:
     """How far slow levels commonly lie from their neighbours', as a normal deviation."""
@@ -159,7 +173,8 @@ def _convict(
 def survey(
     table: np.ndarray,
     n_pulses: int,
-    refresh: bool,
+    age: int,
+    lags_steps: bool,
     cells: np.ndarray,
     swings: np.ndarray,
     groups: np.ndarray,
@@ -167,11 +182,11 @@ def survey(
     """Close a stretch: renew NEIGHBOURS and IS_CLUTTER in `table`, and HELD in `cells`.
 
     A group's DOUBT is raised when its recent counts turn out to hold a target or a step.
-    Gives the cells of such a step.
+    Gives the cells of such a step. Steps matter only if the clutter estimate `lags_steps`.
     """
     n_cells = cells.shape[2]
-    groups[CALM] += 1
-    rare = groups[CALM] >= RARE_STEP
+    for group in range(groups.shape[1]):
+        groups[CALM, group] = min(groups[CALM, group] + 1, MOST_CALM)
     steps, n_steps = np.empty(table.shape[1], np.int64), 0
     for profile in range(len(cells)):
         left, right, state = profile * n_cells, (profile + 1) * n_cells, cells[profile]
@@ -192,18 +207,15 @@ def survey(
             for cell in live[stepped]:
                 state[AGE, cell] = 0
                 group = (left + cell) // GROUP
-                groups[CALM, group] = 0
-                if rare[group]:
-                    groups[DOUBT, group] = STEP_SETTLING
-                if groups[DOUBT, group] >= STEP_SETTLING - 1:  # a step may straddle two stretches
+                if lags_steps and age > STEP_SETTLING and _set_aside(groups, group):
                     steps[n_steps] = left + cell
                     n_steps += 1
         slow = np.empty(len(live), np.float32)
         for i, cell in enumerate(live):
-            age = state[AGE, cell] = smaller(state[AGE, cell] + np.float32(1), np.float32(MEMORY))
-            slow[i] = state[SLOW, cell] = state[SLOW, cell] + (now[i] - state[SLOW, cell]) / age
-            young |= age <= 4
-        if refresh or young:
+            seen = state[AGE, cell] = smaller(state[AGE, cell] + np.float32(1), np.float32(MEMORY))
+            slow[i] = state[SLOW, cell] = state[SLOW, cell] + (now[i] - state[SLOW, cell]) / seen
+            young |= seen <= 4
+        if young or age < CONVICTION or age % 8 == 0:
             _median_around(slow, slow)
             for i, cell in enumerate(live):
                 state[AROUND, cell], neighbours[cell] = slow[i], np.exp(slow[i])

@@ -81,6 +81,8 @@ def shelf(above: np.ndarray, eager: bool) -> int:
     """Where a steep fall ends in a level or rising stretch, or 0.
 
     Clutter thins out steadily. Targets too brief to be recognised cell by cell make a shelf.
+    `eager` also takes a long shelf after a gentle fall. That suits a cell's own prediction, which
+    a lone spike outruns for only a few samples; against the neighbours it would pass for targets.
     """
     for index in range(OCTAVE, BINS - 2 * OCTAVE):
         if above[index] > MOST_TARGETS * above[0]:
@@ -90,7 +92,7 @@ def shelf(above: np.ndarray, eager: bool) -> int:
         beyond = above[index + OCTAVE]
         if beyond < COUNTABLE:
             break
-        if before > 8 * here and beyond > 1.5 * here and before > 2 * beyond:
+        if before > 8 * here and beyond > here and before > 2 * beyond:
             return index
         if eager and beyond > 2.5 * here and above[index - OCTAVE] > 1.5 * above[index]:
             return index

@@ -14,7 +14,7 @@ from detector.trackers.safeguards import ECHO_CLIP, guarded, tuning_for
 # A recording is fitted with nearly constant coefficients; the live trackers let them drift more.
 DRIFT = 1e-9
 LEVEL_DRIFT = 1e-9
-PATIENCE = 96
+PATIENCE = 48
 
 
 def _from_triangle(terms: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ class Tuning(NamedTuple):
     filtered_noise: float  # 1 to square the last filtered variance, 0 the predicted one
     drift: float  # variance of the random walk of alpha and beta, per sample
     level_drift: float  # the same for k, relative
-    patience: float  # samples far below the prediction, or a third as many above, to a restart
+    patience: float  # samples well below the prediction to a restart; fewer above it will do
 
 
 def tuning_for(
@@ -149,10 +149,11 @@ def guarded(predict: Callable[..., Any], correct: Callable[..., Any]) -> Any:
         variance = larger(ahead[0], real(0.5) * (x[1] + x[2] * x[0]))
 
         ratio = smaller(power / predicted, real(1 + INNOVATION_CLIP))
+        far_above = power > real(4 * ECHO_CLIP) * predicted
         watch = (
             level + real(LEVEL_GAIN) * (predicted - level),
             x[0],
-            larger(rise + ratio - real(2), zero),
+            larger(rise + ratio + (real(3) if far_above else real(-2)), zero),
             larger(fall + real(1) - real(5) * ratio, zero),
         )
         return ((variance, ahead[1], ahead[2], ahead[3]), p_ahead, watch), x, p

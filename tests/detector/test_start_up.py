@@ -1,0 +1,76 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+KERNEL = """
+from ingest.compiled import kernel
+from piece import offset
+
+@kernel
+def shifted(x):
+    return x + offset()
+
+print(shifted(1), sum(shifted.stats.cache_hits.values()))
+"""
+PIECE = "from ingest.compiled import inline\n\n@inline\ndef offset():\n    return {}\n"
+
+
+def run(*arguments, **environment):
+    command = [sys.executable, "-B", *map(str, arguments)]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+@pytest.fixture
+def script(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    (tmp_path / "piece.py").write_text(PIECE.format(1))
+    (tmp_path / "script.py").write_text(KERNEL)
+    return tmp_path / "script.py"
+
+
+def test_the_cache_is_used_until_a_neighbouring_file_changes(script):
+    assert [run(script), run(script)] == [["2", "0"], ["2", "1"]]
+    script.with_name("piece.py").write_text(PIECE.format(5))
+    assert run(script) == ["6", "0"]
+
+
+def test_a_damaged_cache_costs_only_time(script):
+    run(script)
+    for entry in script.with_name("__pycache__").iterdir():
+        entry.write_bytes(b"torn")
+    assert [run(script), run(script)] == [["2", "0"], ["2", "1"]]
+
+
+def test_an_unwritable_cache_costs_only_time(script):
+    blocked = script.with_name("__pycache__")
+    blocked.touch()  # a file in the folder's place stops root too
+    places = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "NUMBA_CACHE_DIR": str(blocked)}
+    assert run(script, **places) == ["2", "0"]
+
+
+@pytest.mark.parametrize("settings", ["", "axis='range'", "method='os'", "doppler_bins=4"])
+def test_nothing_is_compiled_after_precompile(settings):
+    program = f"""
+import gc, numba, numpy as np
+from detector import Detector, Settings, core
+def compiled():
+    found = (o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher)
+    return sum(len(each.signatures) for each in found)
+settings = Settings({settings})
+core.precompile(settings)
+before = compiled()
+parts = np.random.default_rng(0).normal(size=(2000, 64))
+parts[1500:] *= 100
+for kind in ["c8", "c16"] + ["f4", "f8", "u2"] * (not settings.doppler_bins):
+    pulses = (parts.view(complex) if kind[0] == "c" else abs(parts[:, :32])).astype(kind)
+    detector = Detector.from_settings(32, settings)
+    detector.process(pulses, levels=True)
+    detector.process(pulses[:1], first_pulse=9000)
+print(before, compiled())
+"""
+    before, after = run("-c", program)
+    assert before == after != "0"

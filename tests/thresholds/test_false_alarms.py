@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from detector import Detector
+from detector.thresholds import tail
+from tests.clutter import decisions, garch, k_clutter, noise
+
+
+@pytest.mark.parametrize("axis", ["time", "range"])
+@pytest.mark.parametrize(
+    "settings", [{}, {"threshold": "textbook", "decimation": 1, "guard_cells": 0}]
+)
+def test_the_rate_is_held_on_garch_clutter(axis, settings):
+    shocks = np.random.default_rng(1).standard_exponential((36_000, 512), np.float32)
+    power = garch(shocks if axis == "time" else shocks.reshape(-1, 1)).reshape(shocks.shape)
+    for pfa in 1e-2, 1e-3, 1e-4:
+        mask = decisions(power, pfa=pfa, axis=axis, **settings)
+        assert mask[6000:].mean() == pytest.approx(pfa, rel=0.1)
+
+
+@pytest.mark.parametrize("axis", ["time", "range"])
+def test_no_flood_while_warming_up(axis):
+    sea = k_clutter(np.random.default_rng(2), 3000, 256, shape=0.5) + np.complex64(130 + 140j)
+    detector = Detector(256, pfa=1e-3, axis=axis)
+    assert not detector.warm
+    mask = decisions(sea, detector)
+    assert detector.warm
+    assert mask.reshape(15, -1).mean(axis=1).max() < 5e-3
+
+
+def test_one_in_a_million_on_k_clutter():
+    rng, detector = np.random.default_rng(3), Detector(256, pfa=1e-6)
+    pieces = (k_clutter(rng, 20_000, 256, shape=1.0) for _ in range(7))
+    # The clutter breaks between pieces, so the first pulses of each are left out.
+    counts = [(detector.process(piece).pulse % 20_000 >= 200).sum() for piece in pieces]
+    assert 1 / 3 < np.mean(counts[1:]) / (19_800 * 256) / 1e-6 < 3
+
+
+@pytest.mark.parametrize("n_cells", [1, 3])
+def test_very_few_cells(n_cells):
+    sea = k_clutter(np.random.default_rng(4), 300_000, n_cells, shape=1.0)
+    assert decisions(sea, pfa=1e-3)[50_000:].mean() == pytest.approx(1e-3, rel=0.35)
+
+
+def test_a_change_of_sea_state_is_followed_both_ways():
+    rng, detector = np.random.default_rng(5), Detector(64, pfa=1e-3, calibration_pulses=5000)
+    factors = []
+    for shape in 20, 0.5, 20:
+        mask = decisions(k_clutter(rng, 60_000, 64, shape), detector)
+        assert mask[40_000:].mean() == pytest.approx(1e-3, rel=0.3)
+        assert detector.status().exceedance_rate == pytest.approx(1e-3, rel=0.4)
+        factors.append(detector.status().factor)
+    assert factors[1] > 3 * max(factors[0], factors[2])
+
+
+CELLS = np.arange(256)
+
+
+@pytest.mark.parametrize("axis", ["time", "range"])
+@pytest.mark.parametrize(
+    "gain",
+    [(CELLS + 10.0) ** -1.5, CELLS > 200, 10 ** np.random.default_rng(0).uniform(-2, 2, 256)],
+    ids=["falling with range", "mostly blanked", "every cell its own"],
+)
+def test_uneven_cells(axis, gain):
+    pulses = noise(np.random.default_rng(6), 16_000, 256) * gain.astype(np.float32)
+    mask = decisions(pulses, pfa=1e-3, axis=axis)[4000:]
+    assert mask[:, gain > 0].mean() == pytest.approx(1e-3, rel=0.2)
+    assert not mask[:, gain == 0].any()
+
+
+@pytest.mark.parametrize("db", [-60, -20, 5, 20, 60])
+@pytest.mark.parametrize("cells", [slice(None), slice(70, None)], ids=["gain", "rain edge"])
+def test_a_step_settles_within_500_pulses(db, cells):
+    pulses = noise(np.random.default_rng(7), 12_000, 128)
+    pulses[8030:, cells] *= 10 ** (db / 20)
+    detector = Detector(128, pfa=1e-3)
+    mask = decisions(pulses, detector)
+    assert 0.4e-3 < mask[8530:10_000].mean() < 2e-3
+    assert detector.status().factor == pytest.approx(-np.log(1e-3), rel=0.15)
+    assert detector.status().repairs >= 58
+
+
+def histogram_of(distribution, n):
+    return -np.diff(n * distribution.sf(np.concatenate([[0], tail.EDGES[1:]])))
+
+
+@pytest.mark.parametrize("law", [stats.expon(), stats.genpareto(0.2), stats.weibull_min(0.6)])
+def test_the_fitted_tail_reaches_two_decades_past_the_counts(law):
+    counts = histogram_of(law, 3e5)
+    assert law.sf(tail.exceeded_by(counts, 3e5, 1e-2, True)) == pytest.approx(1e-2, rel=0.01)
+    assert 0.5e-6 < law.sf(tail.exceeded_by(counts, 3e5, 1e-6, True)) < 1.2e-6
+
+
+def test_a_shelf_of_targets_is_not_taken_for_the_tail():
+    counts = histogram_of(stats.expon(), 1e7) + histogram_of(stats.expon(scale=100), 5e4)
+    assert tail.exceeded_by(counts, 1e7, 1e-5, False) == pytest.approx(-np.log(1e-5), rel=0.15)
