@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from bench.companions import continuous, gaps, garch_ekf, narx, ud_score
+from bench.companions import continuous, gaps, garch_ekf, narx, ranking, ud_score
 from bench.companions.common import SEA, Options
 
 STUDIES = {
@@ -13,6 +13,7 @@ STUDIES = {
     "continuous": continuous,
     "narx": narx,
     "gaps": gaps,
+    "ranking": ranking,
 }
 
 
