@@ -1,7 +1,5 @@
 """The sections of an analysis that put `detector.estimation` to work."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from detector.analysis.clutter import Clutter, power_of, without_zeros
@@ -22,29 +20,6 @@ def typical_cell(clutter: Clutter) -> int:
     level = np.nansum(power_of(clutter.pulses), axis=0)
     live = np.flatnonzero(level > 0)
     return int(live[np.argsort(level[live])[(len(live) - 1) // 2]])
-
-
-def time_axis(
-    clutter: Clutter, given: np.ndarray | None, intervals: Sequence[float] | None
-) -> tuple[np.ndarray, str]:
-    """The time of each pulse from the first, and its unit."""
-    if given is not None:
-        times = np.asarray(given, float)
-        if times.shape != (clutter.recording.n_pulses,):
-            raise InputError(
-                f"there are {times.size:,} pulse times for {clutter.recording.n_pulses:,} pulses"
-            )
-        if not np.isfinite(times).all() or (np.diff(times) < 0).any():
-            raise InputError("the pulse times must be finite, and must not run backwards")
-        return times[: len(clutter.raw)] - times[0], "s"
-    elapsed = np.cumsum(np.append(0, np.maximum(np.diff(clutter.numbers), 1)))
-    if intervals is not None:
-        if not len(intervals) or not all(0 < interval < np.inf for interval in intervals):
-            raise InputError("the intervals of a stagger must be positive numbers")
-        cycles, phase = np.divmod(elapsed, len(intervals))
-        return cycles * sum(intervals) + np.cumsum([0, *intervals])[phase], "s"
-    prf = clutter.recording.prf_hz
-    return elapsed / (prf or 1), "s" if prf else "pulses"
 
 
 def ekf_likelihood_section(streams: Streams, doppler: Section | None) -> Section:

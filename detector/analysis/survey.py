@@ -13,6 +13,7 @@ from detector.analysis.describe import Section
 from detector.analysis.qmle import fit_qmle
 from detector.analysis.recommend import Choice
 from detector.analysis.streams import arrange
+from detector.analysis.timing import time_axis
 from detector.settings import Settings
 from ingest.errors import InputError
 from ingest.files import Recording
@@ -51,7 +52,7 @@ def analyze(
         raise InputError("give the pulse times or a stagger, not both")
 
     clutter = read_clutter(recording, max_samples)
-    times, time_unit = companions.time_axis(clutter, pulse_times, stagger)
+    times, time_unit = time_axis(clutter, pulse_times, stagger)
     result: dict[str, Any] = {"version": VERSION, "notes": list(clutter.notes), "skipped": {}}
 
     def add(name: str, section: Callable[..., Section], *arguments: Any) -> None:

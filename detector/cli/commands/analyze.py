@@ -4,13 +4,12 @@ import json
 from pathlib import Path
 
 import click
-import numpy as np
 from tqdm import tqdm
 
 from detector.cli.file_options import FILE, file_options, open_file
 from detector.settings import Settings
 from ingest.errors import InputError
-from ingest.files import ReadOptions, open_recording
+from ingest.files import ReadOptions
 
 
 def _intervals(ctx: click.Context, param: click.Parameter, text: str | None) -> list[float] | None:
@@ -51,7 +50,7 @@ def _intervals(ctx: click.Context, param: click.Parameter, text: str | None) -> 
 @click.option(
     "--pulse-times",
     metavar="FILE|NAME",
-    help="Time of each pulse in seconds: a file of its own, or an array of the recording.",
+    help="Time of each pulse in seconds: a file, or an array or column of the recording.",
 )
 @click.option(
     "--stagger-ms",
@@ -89,6 +88,7 @@ def command(
     """
     from detector.analysis.report import render, require_report_extra
     from detector.analysis.survey import analyze
+    from detector.analysis.timing import read_pulse_times
 
     output = output or Path(f"{file.stem}-analysis.html")
     json_path = json_path or output.with_suffix(".json")
@@ -100,13 +100,14 @@ def command(
         open_file(file, read_options) as recording,
         tqdm(desc="reading", bar_format=layout, leave=False, disable=None) as bar,
     ):
+        times = read_pulse_times(pulse_times, recording, read_options) if pulse_times else None
         analysis = analyze(
             recording,
             pfa=pfa,
             axis=axis,
             decimation=decimation,
             cell=cell,
-            pulse_times=_read_times(file, pulse_times) if pulse_times else None,
+            pulse_times=times,
             stagger=stagger_ms,
             max_samples=max_samples,
             progress=bar.set_description_str,
@@ -123,17 +124,6 @@ def command(
             click.echo(f"Note: {note}", err=True)
     click.echo(configuration, nl=False)
     click.echo(f"Wrote {output} and {json_path}", err=True)
-
-
-def _read_times(file: Path, source: str) -> np.ndarray:
-    path, variable = (Path(source), None) if Path(source).is_file() else (file, source)
-    try:
-        # As amplitude, since that scale takes any real numbers.
-        with open_recording(path, ReadOptions(variable=variable, scale="amplitude")) as times:
-            return times.read().samples.ravel()
-    except InputError as error:
-        what = "cannot be read" if variable is None else "is no file, nor an array of the recording"
-        raise InputError(f"--pulse-times {source} {what}: {error}") from error
 
 
 def _check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
