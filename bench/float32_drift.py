@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bench.tables import row, table
 from detector.trackers import storage, tracker_named
 from detector.trackers.interface import TrackerOptions
 from ingest.simulate import Scene, Simulator
@@ -15,17 +16,16 @@ def main() -> None:
     wide._tiles, wide._tuning = wide._tiles.astype(float), wide._tuning.astype(float)
     simulator = Simulator(Scene(n_cells=N_CELLS, clutter="garch"))
     levels = np.empty((N_PULSES, N_CELLS), np.float32), np.empty((N_PULSES, N_CELLS))
-    print("| updates | rms relative difference of the level | largest, of alpha | repairs |")
-    print("| --- | --- | --- | --- |")
+    table("updates", "rms relative difference of the level", "largest, of alpha", "repairs")
     for block in range(BLOCKS):
-        power = (np.abs(simulator.block(N_PULSES).samples) ** 2).astype(np.float32)
+        power = (np.abs(simulator.read(N_PULSES)[0].samples) ** 2).astype(np.float32)
         narrow.predict(power, 0, 0, levels[0])
         wide.predict(power.astype(float), 0, 0, levels[1])
         if (block + 1) % (BLOCKS // REPORTS) == 0:
             rms = np.sqrt(np.mean((levels[0] / levels[1] - 1) ** 2))
             alpha = np.abs(storage.quantity(narrow._tiles - wide._tiles, storage.ALPHA)).max()
             repairs = f"{narrow.summary().repairs}, {wide.summary().repairs}"
-            print(f"| {(block + 1) * power.size:.0e} | {rms:.1e} | {alpha:.1e} | {repairs} |")
+            row(f"{(block + 1) * power.size:.0e}", f"{rms:.1e}", f"{alpha:.1e}", repairs)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ import psutil
 
 from bench import peers, transport
 from bench.served import ServiceProcess
+from bench.tables import row, table
 from detector import Detector, track
 from ingest.simulate import Scene, Simulator
 
@@ -70,19 +71,9 @@ def detecting(source: Iterator[np.ndarray], threads: int = 1, **settings: object
 @numba.njit
 def bare_power(parts: np.ndarray, out: np.ndarray) -> None:
     for pulse in range(len(parts)):
-        row = parts[pulse]
+        cells = parts[pulse]
         for cell in range(len(out)):
-            out[cell] = row[2 * cell] ** 2 + row[2 * cell + 1] ** 2
-
-
-def table(*heading: str) -> None:
-    print()
-    row(*heading)
-    row(*["---"] * len(heading))
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+            out[cell] = cells[2 * cell] ** 2 + cells[2 * cell + 1] ** 2
 
 
 def verdict(ratio: float, bar: float, at_most: bool = False) -> tuple[str, str, str]:
@@ -142,7 +133,7 @@ def without_avx512(rounds: int) -> None:
 
 def tracking(rounds: int) -> None:
     scene = Scene(n_cells=1, clutter="garch")
-    power = np.abs(Simulator(scene).block(PAPER_SAMPLES).samples[:, 0]).astype(float) ** 2
+    power = np.abs(Simulator(scene).read(PAPER_SAMPLES)[0].samples[:, 0]).astype(float) ** 2
 
     def ours(name: str) -> int:
         return sum(len(track(power, name).variance) for _ in range(20))

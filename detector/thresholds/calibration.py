@@ -30,7 +30,7 @@ GENERATION = neighbours.CONVICTION + 8  # stretches
 YOUTH = 4 * GENERATION  # stretches for which the waiting counts are used too
 BACKSTOP_SHARE = 0.25  # of the Pfa
 HELD_RATE = 1e-2  # most that clutter may fire in a cell that a target has just left
-ENOUGH = 10_000  # samples to a calibration
+ENOUGH = 5000  # samples to a calibration
 CAUTION = 8.0  # on the textbook factor, fading until then
 
 BACKSTOP_FACTOR, HELD_FACTOR, BACKSTOP_GATE_FACTOR = range(GATE + 1, GATE + 4)

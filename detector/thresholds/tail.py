@@ -12,7 +12,8 @@ BINS = 28 * OCTAVE
 _FIRST = (127 + LOWEST_EXPONENT) * OCTAVE
 EDGES = (np.arange(_FIRST, _FIRST + BINS + 1, dtype=np.int32) << 19).view(np.float32).astype(float)
 
-COUNTABLE = 30.0  # exceedances; rarer rates are extrapolated
+COUNTABLE = 80.0  # exceedances, which come in clumps; rarer rates are extrapolated
+LEAST_SHELF = 30.0  # samples
 MOST_TARGETS = 0.03  # share of the samples that can be set aside as targets
 
 
@@ -90,7 +91,7 @@ def shelf(above: np.ndarray, eager: bool) -> int:
         before = above[index - OCTAVE] - above[index]
         here = above[index] - above[index + OCTAVE]
         beyond = above[index + OCTAVE]
-        if beyond < COUNTABLE:
+        if beyond < LEAST_SHELF:
             break
         if before > 8 * here and beyond > here and before > 2 * beyond:
             return index
