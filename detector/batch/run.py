@@ -93,6 +93,15 @@ def detect_recording(
     return summary
 
 
+def doubts_about(recording: Recording, settings: Settings) -> list[str]:
+    """Why the settings may not suit the recording."""
+    if settings.axis == "time":
+        azimuths = next(recording.blocks(max(2, recording.block_pulses))).azimuth_deg
+        if azimuths is not None and np.ptp(np.unwrap(azimuths, period=360)) > 1:
+            return ["the antenna turns, so --axis range suits it"]
+    return []
+
+
 def _columns(found: Detections, block: PulseBlock) -> Columns:
     rows = found.pulse - block.seq
     arrays: dict[str, np.ndarray | None] = {

@@ -1,27 +1,29 @@
 """`garch-cfar detect`."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import click
-import numpy as np
 from tqdm import tqdm
 
-from detector.batch import Summary, detect_recording
+from detector.batch.many import Method, Outcome, Task, is_pattern, plan, run_here, run_on_ray
+from detector.batch.run import Summary, doubts_about
 from detector.batch.writers import FORMATS
 from detector.cli.file_options import FILE, file_options, open_file
 from detector.cli.options import settings_options
 from detector.config import Config
 from detector.plots import PlotSettings
+from detector.ray_session import ray_session
 from detector.settings import Settings
 from ingest import wire
-from ingest.files import ReadOptions, Recording
+from ingest.files import ReadOptions
 
 
 @click.command()
-@click.argument("file", type=FILE)
+@click.argument("files", nargs=-1, required=True, type=FILE)
 @click.option(
     "-o", "--output", type=FILE, default="-", help="File for the detections.  [default: print them]"
 )
@@ -38,42 +40,97 @@ from ingest.files import ReadOptions, Recording
     show_default=True,
     help="Use this stream's tables of the configuration.",
 )
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Files at a time on this machine.  [default: one for each core]",
+)
+@click.option(
+    "--ray",
+    "ray_address",
+    metavar="ADDRESS",
+    help="Share the files out over a Ray cluster: its head's HOST:PORT, or auto.",
+)
 @settings_options(Settings, PlotSettings)
 @file_options
 def command(
-    file: Path,
+    files: tuple[Path, ...],
     output: Path,
     output_format: str | None,
     plots: Path | None,
     stream: str,
+    jobs: int | None,
+    ray_address: str | None,
     config: Config,
     read_options: ReadOptions,
 ) -> None:
-    """Find the targets in a recording, exactly as the service would.
+    """Find the targets in recordings, exactly as the service would.
 
-    The progress bar and the summary go to standard error.
+    With several FILES, each has its own outputs: in --output and --plots, {name} stands for its
+    name without the ending, and {dir} for its folder. Progress and summaries go to standard error.
 
     \b
       garch-cfar detect sea.npy --pfa 1e-5 --output found.csv
       garch-cfar detect scans.npz --axis range --db-per-count 0.01 -o found.csv --plots plots.csv
+      garch-cfar detect trial/*.npz --output 'found/{name}.csv'
     """
-    settings = config.get(Settings, stream)
-    with open_file(file, read_options) as recording:
-        if settings.axis == "time" and _antenna_turns(recording):
-            click.echo(f"Warning: {file}: the antenna turns, so --axis range suits it", err=True)
+    settings, plot_settings = config.get(Settings, stream), config.get(PlotSettings, stream)
+    method = Method(read_options, settings, plot_settings, output_format)
+    if jobs and ray_address:
+        raise click.UsageError("--jobs is for this machine; with --ray the cluster's CPUs decide")
+    if len(files) == 1 and not (ray_address or is_pattern(output) or is_pattern(plots)):
+        _detect_one(files[0], method, output, plots)
+        return
+    if "-" in (str(output), str(plots)):
+        raise click.UsageError("each file needs an output file, as in --output 'found/{name}.csv'")
+    tasks = plan(files, output, plots)
+    if ray_address:
+        with ray_session(ray_address) as ray:
+            _follow(run_on_ray(method, tasks, ray), len(tasks))
+    else:
+        _follow(run_here(method, tasks, jobs), len(tasks))
+
+
+def _detect_one(file: Path, method: Method, output: Path, plots: Path | None) -> None:
+    with open_file(file, method.read_options) as recording:
+        for doubt in doubts_about(recording, method.settings):
+            click.echo(f"Warning: {file}: {doubt}", err=True)
         # A bar would garble detections that are printed on the same terminal.
         hidden = str(output) == "-" and sys.stdout.isatty()
         with _progress_bar(recording.n_pulses, hidden) as progress:
-            summary = detect_recording(
-                recording,
-                settings,
-                config.get(PlotSettings, stream),
-                output=output,
-                output_format=output_format,
-                plots_output=plots,
-                progress=progress,
-            )
-    click.echo("\n".join(_report(summary, recording.n_cells, settings.pfa)), err=True)
+            summary = method.detect(recording, output, plots, progress)
+    rate = summary.detections / max(1, summary.tests)
+    lines = [
+        f"Read {summary.pulses:,} pulses of {recording.n_cells:,} cells in {summary.seconds:.1f} s",
+        f"{summary.detections:,} detections in {summary.tests:,} tests: "
+        f"a rate of {rate:.2g}, targets included, at Pfa {method.settings.pfa:g}",
+    ]
+    if summary.plots is not None:
+        lines.append(f"{summary.plots:,} plots")
+    lines += [f"Warning: {flaw}" for flaw in _flaws(summary)]
+    click.echo("\n".join(lines), err=True)
+
+
+def _follow(outcomes: Iterator[tuple[Task, Outcome]], n_files: int) -> None:
+    """Print a line for each file as it finishes, and fail at the end if any did."""
+    failed = 0
+    bar = tqdm(outcomes, "Detecting", n_files, leave=False, unit=" files", disable=None)
+    for task, outcome in bar:
+        file, summary = os.path.relpath(task.file), outcome.summary
+        if summary is None:
+            failed += 1
+            lines = [f"Error: {file}: {str(outcome.error).removeprefix(f'{task.file}: ')}"]
+        else:
+            plots = "" if summary.plots is None else f" and {summary.plots:,} plots"
+            lines = [
+                f"{file}: {summary.detections:,} detections{plots} in {summary.pulses:,} pulses"
+            ]
+            lines += [f"Warning: {file}: {flaw}" for flaw in (*outcome.warnings, *_flaws(summary))]
+        tqdm.write("\n".join(lines), sys.stderr)
+    if failed:
+        raise click.ClickException(f"{failed} of {n_files} files failed")
 
 
 @contextmanager
@@ -89,27 +146,13 @@ def _progress_bar(n_pulses: int, hidden: bool) -> Iterator[Callable[[int], None]
         yield advance
 
 
-def _antenna_turns(recording: Recording) -> bool:
-    azimuths = next(recording.blocks(max(2, recording.block_pulses))).azimuth_deg
-    return azimuths is not None and np.ptp(np.unwrap(azimuths, period=360)) > 1
-
-
-def _report(summary: Summary, n_cells: int, pfa: float) -> list[str]:
-    rate = summary.detections / max(1, summary.tests)
-    lines = [
-        f"Read {summary.pulses:,} pulses of {n_cells:,} cells in {summary.seconds:.1f} s",
-        f"{summary.detections:,} detections in {summary.tests:,} tests: "
-        f"a rate of {rate:.2g}, targets included, at Pfa {pfa:g}",
-    ]
-    if summary.plots is not None:
-        lines.append(f"{summary.plots:,} plots")
+def _flaws(summary: Summary) -> Iterator[str]:
     if summary.missing_pulses:
-        lines.append(f"{summary.missing_pulses:,} pulses are missing from the recording")
+        yield f"{summary.missing_pulses:,} pulses are missing from the recording"
     if summary.invalid_samples:
-        lines.append(f"{summary.invalid_samples:,} samples are NaN or infinite, and were skipped")
+        yield f"{summary.invalid_samples:,} samples are NaN or infinite, and were skipped"
     if not summary.warm:
-        lines.append(
-            "Warning: the recording ended before the detector had learned the clutter; "
+        yield (
+            "the recording ended before the detector had learned the clutter; "
             "a smaller --decimation learns sooner"
         )
-    return lines

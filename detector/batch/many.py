@@ -1,0 +1,143 @@
+"""Many recordings at once, on this machine's cores or on a Ray cluster."""
+
+import multiprocessing
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from detector.batch.run import Summary, detect_recording, doubts_about
+from detector.plots import PlotSettings
+from detector.settings import Settings
+from ingest.errors import InputError, MissingExtraError
+from ingest.files import ReadOptions, Recording, open_recording
+
+_PLACEHOLDER = re.compile(r"\{(name|dir)\}")
+
+
+@dataclass(frozen=True)
+class Task:
+    """Paths are absolute, since another machine's working folder is not ours."""
+
+    file: Path
+    output: Path
+    plots_output: Path | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Has a `summary` or an `error`."""
+
+    summary: Summary | None = None
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Method:
+    """What is done to every file."""
+
+    read_options: ReadOptions
+    settings: Settings
+    plot_settings: PlotSettings
+    output_format: str | None = None
+
+    def detect(
+        self,
+        recording: Recording,
+        output: Path,
+        plots_output: Path | None,
+        progress: Callable[[int], object] | None = None,
+    ) -> Summary:
+        return detect_recording(
+            recording,
+            self.settings,
+            self.plot_settings,
+            output=output,
+            output_format=self.output_format,
+            plots_output=plots_output,
+            progress=progress,
+        )
+
+    def apply(self, task: Task) -> Outcome:
+        try:
+            with open_recording(task.file, self.read_options) as recording:
+                warnings = (*recording.warnings, *doubts_about(recording, self.settings))
+                summary = self.detect(recording, task.output, task.plots_output)
+        except (InputError, MissingExtraError, OSError) as error:
+            return Outcome(error=str(error))
+        return Outcome(summary, warnings=warnings)
+
+
+def is_pattern(path: Path | None) -> bool:
+    return path is not None and bool(_PLACEHOLDER.search(str(path)))
+
+
+def plan(files: Iterable[Path], output: Path, plots_output: Path | None) -> list[Task]:
+    """Fill in {name} and {dir}, and make the folders, if no result would replace another file's."""
+    tasks = [
+        Task(file.absolute(), _filled(output, file), plots_output and _filled(plots_output, file))
+        for file in files
+    ]
+    readers = {task.file.resolve(): task for task in tasks}
+    writers: dict[Path, Task] = {}
+    for task in tasks:
+        for path in filter(None, (task.output, task.plots_output)):
+            path = path.resolve()
+            if writers.get(path) is task:
+                raise InputError("detections and plots cannot go to the same place")
+            if path in writers:
+                raise InputError(
+                    f"{writers[path].file} and {task.file} would both be written to {path}: "
+                    "tell them apart with {name} or {dir}"
+                )
+            if readers.get(path, task) is not task:
+                raise InputError(f"the result of {task.file} would replace the recording {path}")
+            writers[path] = task
+    for path in writers:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    return tasks
+
+
+def run_here(method: Method, tasks: list[Task], jobs: int | None) -> Iterator[tuple[Task, Outcome]]:
+    """Each task with its outcome, as it finishes."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    jobs = min(jobs or cores or 1, len(tasks))
+    if jobs == 1:
+        yield from ((task, method.apply(task)) for task in tasks)
+        return
+    from detector.chain import Chain  # loads Numba
+
+    Chain(method.settings, method.plot_settings).precompile()  # once, into the workers' cache
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    try:
+        yield from _outcomes({pool.submit(method.apply, task): task for task in tasks})
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_on_ray(
+    method: Method, tasks: list[Task], ray: ModuleType
+) -> Iterator[tuple[Task, Outcome]]:
+    """Like `run_here`. Ray runs a task again, elsewhere, if its node fails."""
+    remote = ray.remote(num_cpus=1)(Method.apply)
+    pending = [(remote.remote(method, task), task) for task in tasks]
+    for task, outcome in _outcomes({result.future(): task for result, task in pending}):
+        if outcome.error is None and not task.output.exists():
+            outcome = Outcome(error=f"{task.output} is on another node: share its folder")
+        yield task, outcome
+
+
+def _outcomes(futures: dict[Future[Outcome], Task]) -> Iterator[tuple[Task, Outcome]]:
+    for future in as_completed(futures):
+        error = future.exception()  # such as a worker that was killed; the others go on
+        outcome = Outcome(error=f"{type(error).__name__}: {error}") if error else future.result()
+        yield futures[future], outcome
+
+
+def _filled(pattern: Path, file: Path) -> Path:
+    values = {"name": file.stem, "dir": str(file.parent)}
+    return Path(_PLACEHOLDER.sub(lambda found: values[found[1]], str(pattern))).absolute()

@@ -1,0 +1,56 @@
+import shutil
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def files(scans, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for day in ("mon", "tue"):
+        (tmp_path / day).mkdir()
+    shutil.copy(scans, "mon/scans.npz")
+    np.save("mon/{dir} sea.npy", np.random.default_rng(0).exponential(size=(5000, 30)))
+    np.save("tue/scans.npy", np.random.default_rng(1).exponential(size=(4000, 30)))
+    return ["mon/scans.npz", "mon/{dir} sea.npy", "tue/scans.npy"]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_each_file_gives_what_it_gives_alone_and_a_bad_one_stops_no_other(
+    cli, files, tmp_path, jobs
+):
+    (tmp_path / "bad.npy").write_text("not an array")
+    outputs = ["-o", "out/{dir}/{name}.csv", "--plots", "{dir}/{name}.jsonl"]
+    result = cli.run("detect", "bad.npy", *files, *outputs, "--pfa", 1e-3, "-j", jobs, status=1)
+    assert "Error: bad.npy: " in result.stderr
+    assert "Warning: mon/scans.npz: the antenna turns" in result.stderr
+    assert "1 of 4 files failed" in result.stderr
+    assert not (tmp_path / "out/bad.csv").exists()
+    for file in files:
+        alone = cli.run("detect", file, "--pfa", 1e-3, "--plots", "alone.jsonl").stdout
+        assert (tmp_path / "out" / file).with_suffix(".csv").read_text() == alone
+        plots = (tmp_path / file).with_suffix(".jsonl").read_text()
+        assert plots == (tmp_path / "alone.jsonl").read_text()
+        assert f"{file}: {len(alone.splitlines()) - 1:,} detections" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "cause"),
+    [
+        ([], 2, "{name}"),
+        (["-o", "all.csv"], 1, "would both be written"),
+        (["-o", "out/{name}.csv"], 1, "would both be written"),
+        (["-o", "tue/{name}.npy"], 1, "would replace the recording"),
+        (["-o", "{dir}/{name}.csv", "--plots", "{dir}/{name}.csv"], 1, "the same place"),
+        (["-o", "{dir}/{name}.csv", "--jobs", 2, "--ray", "auto"], 2, "--jobs is for this machine"),
+    ],
+)
+def test_clashes_are_refused_before_anything_is_written(cli, files, tmp_path, flags, status, cause):
+    before = sorted(tmp_path.rglob("*"))
+    assert cause in cli.run("detect", *files, *flags, status=status).stderr
+    assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_a_pattern_also_serves_one_file(cli, files, tmp_path):
+    cli.run("detect", files[2], "-o", "out/{name}.csv")
+    assert (tmp_path / "out/scans.csv").read_text() == cli.run("detect", files[2]).stdout
