@@ -1,0 +1,1 @@
+"""Many radars on Ray: a service for each feed in an actor, behind one fixed address."""

@@ -1,0 +1,116 @@
+"""The parts of the cluster that need no Ray."""
+
+import json
+import subprocess
+import sys
+from contextlib import closing
+from types import SimpleNamespace
+
+import pytest
+
+from bench.served import get
+from detector import Settings
+from detector.config import Config
+from detector.service.access import Access
+from detector.service.cluster.actor import Place
+from detector.service.cluster.directory import Directory
+from detector.service.cluster.feeds import load_feeds
+from detector.service.cluster.gateway import Gateway
+from detector.service.cluster.mirror import Mirror, changes_since
+from detector.service.settings import ServiceSettings
+from ingest.errors import InputError
+from tests.deploy.tools import run, tool
+
+# These addresses are only read, never opened.
+NORTH = '[service]\ninput = "tcp://127.0.0.1:1"\n'
+SOUTH = '[service]\ninput = "tcp://127.0.0.1:2"\n'
+
+
+def written(folder, **texts):
+    for name, text in texts.items():
+        (folder / f"{name}.toml").write_text(text)
+    return [folder / f"{name}.toml" for name in texts]
+
+
+def test_a_feed_has_the_common_settings_under_its_own(tmp_path):
+    common = Config().updated(Settings, pfa=1e-5, decimation=4)
+    north = NORTH + "[detector]\npfa = 1e-3\n[streams.mast.detector]\naxis = 'range'"
+    feeds = load_feeds(common, written(tmp_path, north=north, south=SOUTH))
+    assert feeds["north"].get(Settings, "mast") == Settings(pfa=1e-3, decimation=4, axis="range")
+    assert feeds["south"].get(Settings) == Settings(pfa=1e-5, decimation=4)
+    assert not feeds["south"].streams
+
+
+@pytest.mark.parametrize(
+    ("south", "cause"),
+    [
+        ("", "needs its address"),
+        (NORTH, "both have the input"),
+        (SOUTH + "[streams.mast]", "both have the stream mast"),
+        (SOUTH + "input_bind = true", "let the feed bind"),
+        (SOUTH + "curve_key = 'own.key_secret'", "curve_key is for the whole cluster"),
+        (SOUTH + "[detector]\npfaa = 0.1", "pfa"),
+        ('[service]\ninput = "udp://127.0.0.1:2"', "multicast"),
+        ('[service]\ninput = "ipc://south"', "would not follow"),
+    ],
+)
+def test_a_feed_that_could_not_work_is_refused(tmp_path, south, cause):
+    with pytest.raises(InputError, match=f"south.toml.*{cause}"):
+        load_feeds(Config(), written(tmp_path, north=NORTH + "[streams.mast]", south=south))
+
+
+def test_a_gateway_needs_a_folder_for_checkpoints():
+    with pytest.raises(InputError, match="--checkpoint-dir"):
+        Gateway(ServiceSettings(), {}, 1)
+
+
+def test_checking_the_files_loads_neither_ray_nor_numba(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "detector.cli", "cluster", "--check"]
+    done = subprocess.run(
+        [*command, *written(tmp_path, north=NORTH)], capture_output=True, text=True
+    )
+    assert done.stdout == "north: tcp://127.0.0.1:1\n"
+    assert not {"ray", "numba"} & set(done.stderr.split())
+
+
+def test_the_mirror_follows_writes_and_removals_and_sends_nothing_twice(tmp_path):
+    mirror, actor = Mirror(tmp_path / "gateway"), tmp_path / "actor"
+    actor.mkdir()
+    for name in ("kept.checkpoint", "evicted.checkpoint", "old.set-aside"):
+        (mirror.folder / name).write_text(name)
+    for name, content in mirror.hand_out().items():
+        (actor / name).write_bytes(content)
+    (actor / "evicted.checkpoint").unlink()
+    (actor / "new.checkpoint").write_text("new")
+    (actor / "new.checkpoint.partial").write_text("half")
+    mirror.apply(changes_since(mirror.stamps, actor))
+    assert {path.name: path.read_text() for path in mirror.folder.iterdir()} == {
+        "kept.checkpoint": "kept.checkpoint",
+        "new.checkpoint": "new",
+        "old.set-aside": "old.set-aside",
+    }
+    assert not changes_since(mirror.stamps, actor).contents
+
+
+def test_the_directory_shows_a_waiting_feed_and_a_stream_sent_twice():
+    def keeper(name, place, streams, problems):
+        counts = {"starts": 1, "checkpoint_failures": 0, "up": place is not None}
+        return SimpleNamespace(
+            name=name, place=place, streams=streams, problems=problems.copy, **counts
+        )
+
+    place = Place("127.0.0.1", 1, "tcp://127.0.0.1:1", "127.0.0.1:2")
+    keepers = [keeper(name, place, {"radar": "live"}, []) for name in "ab"]
+    keepers.append(keeper("c", None, {}, ["feed c waits"]))
+    with closing(Directory("127.0.0.1:0", keepers, Access(ServiceSettings()))) as directory:
+        routes = ["/healthz", "/readyz", "/livez", "/targets", "/metrics", "/"]
+        statuses, bodies = zip(*(get(directory.address, route) for route in routes), strict=True)
+    assert statuses == (503, 503, 200, 200, 200, 404)
+    assert json.loads(bodies[0])["problems"] == [
+        "feed c waits",
+        "2 feeds send a stream named radar",
+    ]
+    assert [group["labels"].get("instance") for group in json.loads(bodies[3])] == [None, "a", "b"]
+    assert 'cfar_cluster_feed_up{feed="c"} 0.0' in bodies[4]
+    assert 'cfar_cluster_feed_checkpoint_failures_total{feed="c"}' in bodies[4]
+    run(tool("promtool", "prometheus"), "check", "metrics", input=bodies[4])
