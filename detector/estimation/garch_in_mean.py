@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detector.estimation.checks import as_power, as_real_series, as_series
+from detector.estimation.checks import MIN_SAMPLES, as_power, as_real_series, as_series
 from detector.estimation.likelihood import (
     GARCH_BOUNDS,
     GARCH_STARTS,
@@ -177,7 +177,10 @@ def correlation_drift(pulses: ArrayLike, *, max_drift: float = 0.005) -> Correla
 def _fit(
     family: Callable[[Array], GarchInMean], y: np.ndarray, starts: ArrayLike, bounds: Bounds
 ) -> Regression:
-    head = y[np.isfinite(y).argmax() :][:FIT_SAMPLES].astype(complex)
+    pairs = np.flatnonzero(np.isfinite(y[:-1] * y[1:]))
+    if len(pairs) < MIN_SAMPLES // 2:
+        raise InputError("too few finite samples follow one another to fit an autoregression")
+    head = y[pairs[0] :][:FIT_SAMPLES].astype(complex)
     parts = 2.0 if np.iscomplexobj(y) else 1.0
     # The likelihood is searched without the term that the unit of the samples adds to it.
     unit = 0.5 * parts * np.isfinite(head).sum() * np.log(np.nanmean(np.abs(head) ** 2))

@@ -32,9 +32,9 @@ def clutter_level(power: ArrayLike, times: ArrayLike, *, min_interval: float = 0
     """Track the clutter level through a staggered PRF and across gaps.
 
     Pass one cell's linear power or centred I/Q, and each pulse's time, increasing, in any unit.
-    Where the power is NaN, the level is predicted for that time. Speckle is taken as independent,
-    so either decimate first or set `min_interval` to its decorrelation time (some 10 ms on sea
-    at X band): a pulse sooner than that after the last one used is not learned from.
+    Where the power is NaN or 0 (blanked), the level is predicted for that time. Speckle is taken
+    as independent, so either decimate first or set `min_interval` to its decorrelation time (some
+    10 ms on sea at X band): a pulse sooner than that after the last one used is not learned from.
 
     The model is continuous-discrete. Power is exponential about exp(y), and
     dy = -(y - centre) dt / correlation_time + noise. Its moment equations are solved exactly
@@ -43,9 +43,9 @@ def clutter_level(power: ArrayLike, times: ArrayLike, *, min_interval: float = 0
     """
     power = as_power(power)
     times = as_times(times, len(power))
-    used = _spaced(times, np.isfinite(power), float(min_interval))
-    if used.sum() < MIN_SAMPLES or not power[used].any():
-        raise InputError(f"min_interval must leave {MIN_SAMPLES} pulses or more, not all zero")
+    used = _spaced(times, power > 0, float(min_interval))
+    if used.sum() < MIN_SAMPLES:
+        raise InputError(f"fewer than {MIN_SAMPLES} pulses have power and are min_interval apart")
     unit, interval = power[used].mean(), np.median(np.diff(times[used]))
     power = np.where(used, power / unit, np.nan)
     steps = np.diff(times, prepend=times[0]) / interval

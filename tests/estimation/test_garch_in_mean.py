@@ -10,6 +10,7 @@ from detector.estimation.garch_in_mean import (
     fit_garch_in_mean,
     garch_in_mean_filter,
 )
+from ingest.errors import InputError
 
 
 def simulate(slope, seed, in_mean=0.0, coherent=False):
@@ -82,3 +83,10 @@ def test_steady_correlation_shows_no_drift():
     amplitude = np.abs(pulses)
     lag_one = np.corrcoef(amplitude[1:], amplitude[:-1])[0, 1]
     assert np.median(from_power.correlation) == pytest.approx(lag_one, abs=0.07)
+
+
+def test_pulses_without_neighbours_are_refused():
+    pulses = np.arange(200.0)
+    pulses[::2] = np.nan
+    with pytest.raises(InputError, match="follow one another"):
+        correlation_drift(pulses)

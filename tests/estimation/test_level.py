@@ -58,3 +58,11 @@ def test_pulses_inside_the_interval_are_not_learned_from(staggered):
 def test_bad_times_are_named(times):
     with pytest.raises(InputError, match="times must be"):
         clutter_level(np.arange(100.0), times)
+
+
+def test_blanked_pulses_count_as_missing(staggered):
+    times, _, power = (array[:500] for array in staggered)
+    levels = [
+        clutter_level(np.where(times % 1 < 0.5, power, blank), times).level for blank in (0, np.nan)
+    ]
+    np.testing.assert_array_equal(*levels)
