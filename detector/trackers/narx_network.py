@@ -106,11 +106,13 @@ def learn(tile: np.ndarray, power: np.ndarray, drivers: np.ndarray, work: np.nda
     for lane in range(lanes):
         active = 1.0 if power[lane] > 0 and tile[WAIT, lane] == 0 else 0.0
         # Exponential power has the score ratio - 1 by y, of variance 1.
-        ratio = smaller(power[lane] * np.exp(-tile[0, lane]), 1 + INNOVATION_CLIP)
+        whole = power[lane] * np.exp(-tile[0, lane])
+        ratio = smaller(whole, 1 + INNOVATION_CLIP)
         work[ACTIVE, lane], work[INVERSE, lane] = active, active / (tile[N, lane] + 1)
         work[STEP, lane] = (ratio - 1 + CLIPPED_AWAY) * work[INVERSE, lane]
         if active:
-            tile[RISE, lane] = larger(tile[RISE, lane] + ratio - 2, 0.0)
+            evidence = ratio + (3 if whole > 4 * ECHO_CLIP else -2)
+            tile[RISE, lane] = larger(tile[RISE, lane] + evidence, 0.0)
             tile[FALL, lane] = larger(tile[FALL, lane] + 1 - 5 * ratio, 0.0)
             kept = 1 - 1 / INNOVATION_WINDOW
             tile[LAGGED, lane] = kept * tile[LAGGED, lane] + (ratio - 1) * tile[LAST, lane]
