@@ -24,6 +24,9 @@ from ingest.compiled import inline, kernel, larger, smaller
 HIDDEN = 4
 PRIOR, DRIFT, OUTPUT_NOISE = 0.02, 1e-7, 1e-5  # variances: of a weight, of its step, of y's step
 LONGEST_STEP = 3.0  # of y
+# Evidence of a step from one sample far off the prediction. y can move 10 dB a sample, so there
+# are few of them, and a network left to cross a step alone learns to overshoot.
+FAR_ABOVE, FAR_BELOW = 16.0, 6.0
 
 # A tile has a column for each network. Its rows are the state (y; then c, b0, b1, b2 of each
 # neuron; then c0), the upper triangle of the covariance row by row, and these:
@@ -111,9 +114,10 @@ def learn(tile: np.ndarray, power: np.ndarray, drivers: np.ndarray, work: np.nda
         work[ACTIVE, lane], work[INVERSE, lane] = active, active / (tile[N, lane] + 1)
         work[STEP, lane] = (ratio - 1 + CLIPPED_AWAY) * work[INVERSE, lane]
         if active:
-            evidence = ratio + (3 if whole > 4 * ECHO_CLIP else -2)
+            evidence = FAR_ABOVE if whole > 4 * ECHO_CLIP else ratio - 2
             tile[RISE, lane] = larger(tile[RISE, lane] + evidence, 0.0)
-            tile[FALL, lane] = larger(tile[FALL, lane] + 1 - 5 * ratio, 0.0)
+            evidence = FAR_BELOW if ratio < 1e-3 else 1 - 5 * ratio
+            tile[FALL, lane] = larger(tile[FALL, lane] + evidence, 0.0)
             kept = 1 - 1 / INNOVATION_WINDOW
             tile[LAGGED, lane] = kept * tile[LAGGED, lane] + (ratio - 1) * tile[LAST, lane]
             tile[SQUARED, lane] = kept * tile[SQUARED, lane] + (ratio - 1) ** 2

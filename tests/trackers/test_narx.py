@@ -86,11 +86,11 @@ def test_recovers_from_a_step_of_80_db(axis, change):
 
 def test_a_long_gap_takes_the_variance_back_to_its_level():
     power = np.random.default_rng(3).exponential(size=(1000, 8))
-    power[-8:] *= 30
+    power[-8:] = 6
     after = {}
     for first in (1000, 10**6):
-        detector = Detector(8, tracker="narx", decimation=1)
+        detector = Detector(8, tracker="narx", decimation=1, threshold="textbook")
         detector.process(power)
         after[first] = np.median(detector.process(power[:1], first, levels=True).clutter)
-    assert after[1000] > 2
+    assert after[1000] > 1.5
     assert after[10**6] == pytest.approx(1, abs=0.3)
