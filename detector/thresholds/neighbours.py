@@ -17,6 +17,8 @@ FEWEST_CELLS = 5
 MEMORY = 128  # stretches in a cell's slow level
 RAISED = 2.5  # spreads above the neighbours, beyond which a stretch speaks for a target
 CONVICTION = 32  # such stretches, net, that make one
+STEP = 1.5  # spreads that most of a window must move by, for the clutter to have stepped
+WIDE = 128  # cells, over which waves average out and a smaller change of gain shows
 LEAST_SPREAD = 1 * DB
 SWING_STEP, SWING_BINS = 0.25 * DB, 256
 # Steps that keep coming are a habit of the sea, and must be learned. So each stretch earns one
@@ -25,7 +27,7 @@ STEP_COST, MOST_CALM = 256, 768
 STEP_SETTLING = 16
 
 # Rows of the state of the cells; levels are logarithms.
-SLOW, AGE, AROUND, STAY, TRAIL, HELD, CELL_ROWS = range(7)
+SLOW, AGE, AROUND, STAY, TRAIL, HELD, LULL, CELL_ROWS = range(8)
 # Rows of the state of the groups.
 CALM, DOUBT, GROUP_ROWS = range(3)
 
@@ -77,28 +79,46 @@ def _swing(now: np.ndarray, cells: np.ndarray, live: np.ndarray, swings: np.ndar
     swings *= 1 - 1 / (2 * MEMORY)
     for i in range(0, len(live), len(live) // 64 + 1):
         cell = live[i]
-        if cells[AGE, cell] > 0 and cells[STAY, cell] < CONVICTION / 2 and not cells[HELD, cell]:
+        suspect = cells[STAY, cell] >= CONVICTION / 2 or cells[HELD, cell] or cells[LULL, cell]
+        if cells[AGE, cell] > 0 and not suspect:
             index = int((now[i] - cells[SLOW, cell]) / SWING_STEP + SWING_BINS // 2)
             swings[min(max(index, 0), SWING_BINS - 1)] += 1
     return max((_quantile(swings, 0.9) - _quantile(swings, 0.5)) / 1.28, LEAST_SPREAD)
 
 
 @kernel
-def _find_steps(
-    now: np.ndarray, cells: np.ndarray, live: np.ndarray, swing: float, stepped: np.ndarray
-) -> bool:
-    """Mark the cells of every window in which most cells have moved the same way."""
-    size = min(2 * HALF_WINDOW + 1, len(live))
-    votes = np.zeros(len(live) + 1, np.int32)
-    for i in range(len(live)):
-        moved = (now[i] - cells[SLOW, live[i]]) * (cells[AGE, live[i]] > 0)
-        votes[i + 1] = votes[i] + (moved > swing) - (moved < -swing)
-    needed, marked = max(int(0.6 * size), min(size - 1, 10)), 0
-    for i in range(len(live) - size + 1):
-        if abs(votes[i + size] - votes[i]) > needed:
-            stepped[max(i, marked) : i + size] = True
-            marked = i + size
-    return marked > 0
+def _agreed(moved: np.ndarray, limit: float, size: int = 2 * HALF_WINDOW + 1) -> np.ndarray:
+    """Marks the cells of every window in which most cells have moved by more than `limit`."""
+    size = min(size, len(moved))
+    needed = max(int(0.6 * size), min(size - 1, 10))
+    agreed, votes, marked = np.zeros(len(moved), np.bool_), 0, 0
+    for i in range(len(moved)):
+        votes += moved[i] > limit
+        if i >= size:
+            votes -= moved[i - size] > limit
+        if votes > needed:
+            agreed[max(i + 1 - size, marked) : i + 1] = True
+            marked = i + 1
+    return agreed
+
+
+@kernel
+def _find_steps(now: np.ndarray, cells: np.ndarray, live: np.ndarray, swing: float) -> np.ndarray:
+    """Start the slow levels anew where the clutter has stepped; gives the cells that rose.
+
+    A rise is believed at once. A fall has to last, or the wave after a lull would be a flood.
+    """
+    moved = np.empty(len(live), np.float32)
+    for i, cell in enumerate(live):
+        moved[i] = now[i] - cells[SLOW, cell] if cells[AGE, cell] else 0
+    rose, fell = _agreed(moved, STEP * swing), _agreed(-moved, STEP * swing)
+    if len(live) >= WIDE:
+        rose |= _agreed(moved, max(swing / 2, STEP * LEAST_SPREAD), len(live))
+    for i, cell in enumerate(live):
+        cells[LULL, cell] = cells[LULL, cell] + 1 if fell[i] else 0
+        if rose[i] or cells[LULL, cell] > CONVICTION:
+            cells[AGE, cell] = 0
+    return live[rose]
 
 
 @inline
@@ -202,15 +222,11 @@ def survey(
             now[i] = np.log(sums[cell] / np.float32(n_pulses))
         swing = _swing(now, state, live, swings[profile])
 
-        stepped, young = np.zeros(len(live), np.bool_), False
-        if _find_steps(now, state, live, swing, stepped):
-            for cell in live[stepped]:
-                state[AGE, cell] = 0
-                group = (left + cell) // GROUP
-                if lags_steps and age > STEP_SETTLING and _set_aside(groups, group):
-                    steps[n_steps] = left + cell
-                    n_steps += 1
-        slow = np.empty(len(live), np.float32)
+        for cell in _find_steps(now, state, live, swing):
+            if lags_steps and age > STEP_SETTLING and _set_aside(groups, (left + cell) // GROUP):
+                steps[n_steps] = left + cell
+                n_steps += 1
+        slow, young = np.empty(len(live), np.float32), False
         for i, cell in enumerate(live):
             seen = state[AGE, cell] = smaller(state[AGE, cell] + np.float32(1), np.float32(MEMORY))
             slow[i] = state[SLOW, cell] = state[SLOW, cell] + (now[i] - state[SLOW, cell]) / seen

@@ -93,9 +93,10 @@ def shelf(above: np.ndarray, eager: bool) -> int:
         beyond = above[index + OCTAVE]
         if beyond < LEAST_SHELF:
             break
-        if before > 8 * here and beyond > here and before > 2 * beyond:
-            return index
-        if eager and beyond > 2.5 * here and above[index - OCTAVE] > 1.5 * above[index]:
+        # Had the fall gone on as it began, here^2 / (before - here) would lie beyond.
+        surplus = beyond * (before - here) / max(here * here, 1.0)
+        steep = before > 0.5 * beyond if eager else before > max(8 * here, 2 * beyond)
+        if steep and beyond > here and surplus > 4:
             return index
     return 0
 

@@ -8,6 +8,7 @@ import numpy as np
 from detector.trackers import stream
 from detector.trackers.cells import CellBank, across_cells
 from detector.trackers.interface import ClutterEstimator, Track, TrackerOptions
+from detector.trackers.model import as_stored
 from detector.trackers.profiles import ProfileBank, along_range
 from detector.trackers.safeguards import ECHO_CLIP, guarded, tuning_for
 
@@ -22,20 +23,19 @@ def _from_triangle(terms: np.ndarray) -> np.ndarray:
 
 
 class KalmanTracker:
-    """`matrices` turns rows of the ten stored terms into covariances, for a factored filter."""
+    """`expand` turns the ten stored terms into the covariance, for a filter that keeps factors."""
 
     def __init__(
         self,
         name: str,
         predict: Callable[..., Any],
         correct: Callable[..., Any],
-        matrices: Callable[[np.ndarray], np.ndarray] = _from_triangle,
+        expand: Callable[..., Any] = as_stored,
     ) -> None:
-        step = guarded(predict, correct)
+        step = guarded(predict, correct, expand)
         self._across_cells = across_cells(name, step)
         self._along_range = along_range(name, step)
-        self._over_stream = stream.over_stream(name, step)
-        self._matrices = matrices
+        self._over_stream = stream.over_stream(name, step, expand)
 
     def per_cell(self, n_cells: int, options: TrackerOptions) -> ClutterEstimator:
         return CellBank(self._across_cells, n_cells, options)
@@ -51,8 +51,8 @@ class KalmanTracker:
         moments = np.empty((len(power) if smooth else 0, 25))
         repairs = self._over_stream(power, tuning, predicted, states, moments)
         if smooth:
-            smoothed = self._matrices(moments[:, :10])
-            ahead, spread = moments[:, 10:14].copy(), self._matrices(moments[:, 14:24])
+            smoothed = _from_triangle(moments[:, :10])
+            ahead, spread = moments[:, 10:14].copy(), _from_triangle(moments[:, 14:24])
             drivers = np.minimum(power, ECHO_CLIP * predicted)
             stream.smooth(states, smoothed, ahead, spread, drivers, moments[:, 24] > 0)
 
@@ -61,6 +61,6 @@ class KalmanTracker:
                 return smoothed
             moments = np.empty((len(power), 25))
             self._over_stream(power, tuning, predicted.copy(), states.copy(), moments)
-            return self._matrices(moments[:, :10])
+            return _from_triangle(moments[:, :10])
 
         return Track(states[:, 0], states[:, 1:], predicted, repairs, covariance)

@@ -24,6 +24,12 @@ def transition(x: State, power: float) -> float:
 
 
 @inline
+def as_stored(p: Covariance) -> Covariance:
+    """For the filters that keep the covariance itself, and not its factors."""
+    return p
+
+
+@inline
 def correct(x: State, p: Covariance, innovation: float, noise: float) -> tuple[State, Covariance]:
     """x += K innovation and P -= K h'P, with K = P h / (h'P h + noise) and h = (1, 0, 0, 0).
 

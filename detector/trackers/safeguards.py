@@ -20,6 +20,9 @@ MOST_PERSISTENCE = 0.9995
 LEAST_BETA = 1e-3  # at zero, alpha could not be observed
 FIRST_GUESS = (0.5, 0.2)  # alpha, beta
 PRIOR_DEVIATION = 0.2
+FADING = (
+    8.0  # forgets the early steps, linearised about a poor guess; it dies with alpha's variance
+)
 RESTART_DEVIATION = 0.05
 MARGIN = 1.25
 LEVEL_GAIN = 1 / 256
@@ -74,10 +77,16 @@ def start(level: float, alpha: float, beta: float, deviation: float = PRIOR_DEVI
 
 
 @inline
-def _project(x: State, before: float, level: float) -> State:
-    """Onto k > 0, alpha >= 0, beta > 0, alpha + beta < 1, with a positive variance."""
-    variance, k, alpha, beta = x
-    real = type(variance)
+def _project(x: State, p: Covariance, before: float, level: float) -> State:
+    """Onto k > 0, alpha >= 0, beta > 0, alpha + beta < 1, with a positive variance.
+
+    Alpha comes back to 0 along its covariance with the rest. Merely clipped, it would leave k
+    too large wherever the clutter presses on that bound, as a slowly changing sea does.
+    """
+    real = type(before)
+    under, inverse = smaller(x[2], real(0)), real(1) / p[7]
+    variance, k = x[0] - under * (p[2] * inverse), x[1] - under * (p[5] * inverse)
+    alpha, beta = x[2] - under, x[3] - under * (p[8] * inverse)
     most = real(MOST_PERSISTENCE)
     excess = real(0.5) * larger(alpha + beta - most, real(0))
     return (
@@ -93,12 +102,13 @@ def _process_noise(x: State, p: Covariance, level: float, tuning: Tuning) -> Sta
     """The diagonal of Q. It stops at the prior, as featureless clutter never pins alpha down."""
     real = type(level)
     prior, zero = real(PRIOR_DEVIATION**2), real(0)
+    fading = real(FADING) * p[7] * p[7]
     step = x[1] + real(0.01) * smaller(level, x[0])
     return (
         real(1e-5) * x[0] * x[0],
         tuning.level_drift * step * step if p[4] < level * level else zero,
-        tuning.drift if p[7] < prior else zero,
-        tuning.drift if p[9] < prior else zero,
+        tuning.drift + fading * p[7] if p[7] < prior else zero,
+        tuning.drift + fading * p[9] if p[9] < prior else zero,
     )
 
 
@@ -124,7 +134,9 @@ def needs_restart(state: Filter, tuning: Tuning) -> bool:
     return not (steady & positive & (x[0] + p[0] < type(rise)(math.inf)))
 
 
-def guarded(predict: Callable[..., Any], correct: Callable[..., Any]) -> Any:
+def guarded(
+    predict: Callable[..., Any], correct: Callable[..., Any], expand: Callable[..., Any]
+) -> Any:
     """One whole step of a filter, from its time and measurement updates."""
 
     @inline
@@ -141,11 +153,14 @@ def guarded(predict: Callable[..., Any], correct: Callable[..., Any]) -> Any:
 
         deviation = last_filtered if tuning.filtered_noise > zero else predicted
         innovation = smaller(power - predicted, real(INNOVATION_CLIP) * predicted)
+        prior = expand(p)
         x, p = correct(x, p, innovation + real(CLIPPED_AWAY) * predicted, deviation * deviation)
-        x = _project(x, predicted, level)
+        x = _project(x, prior, predicted, level)
 
         driver = smaller(driver, real(ECHO_CLIP) * predicted)
-        ahead, p_ahead = predict(x, p, driver, _process_noise(x, p, level, tuning), tuning.kappa)
+        ahead, p_ahead = predict(
+            x, p, driver, _process_noise(x, prior, level, tuning), tuning.kappa
+        )
         variance = larger(ahead[0], real(0.5) * (x[1] + x[2] * x[0]))
 
         ratio = smaller(power / predicted, real(1 + INNOVATION_CLIP))

@@ -4,7 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from detector.trackers.safeguards import WARM_UP, needs_restart, start, unpack
+from detector.trackers.safeguards import (
+    LEAST_BETA,
+    MOST_PERSISTENCE,
+    WARM_UP,
+    needs_restart,
+    start,
+    unpack,
+)
 from ingest.compiled import inline, kernel, named_kernel
 
 
@@ -21,7 +28,7 @@ def _mean_ahead(power: np.ndarray, first: int) -> float:
     return total / count
 
 
-def over_stream(name: str, step: Any) -> Any:
+def over_stream(name: str, step: Any, expand: Any) -> Any:
     def run(
         power: np.ndarray,
         tuning_values: np.ndarray,
@@ -48,7 +55,7 @@ def over_stream(name: str, step: Any) -> Any:
                 state, x, p = step(state, power[r], power[r], tuning)
             filtered[r, 0], filtered[r, 1], filtered[r, 2], filtered[r, 3] = x
             if len(moments):
-                for term, value in enumerate((*p, *state[0], *state[1], 1.0)):
+                for term, value in enumerate((*expand(p), *state[0], *expand(state[1]), 1.0)):
                     moments[r, term] = value
         return restarts
 
@@ -77,7 +84,11 @@ def smooth(
     jacobian[drivers == 0] = np.eye(4)  # the filter stood still
     gains = np.zeros_like(jacobian)
     gains[linked] = np.linalg.solve(covariance_ahead[linked], (jacobian @ covariance)[linked])
+    least = filtered * [0.1, 1e-6, 0, 0] + [0, 0, 0, LEAST_BETA]
     _backward(filtered, covariance, ahead, covariance_ahead, gains.transpose(0, 2, 1).copy())
+    # The pass is linear and knows nothing of the bounds.
+    np.maximum(filtered, least, out=filtered)
+    filtered[:, 2:] /= np.maximum(filtered[:, 2:].sum(axis=1, keepdims=True) / MOST_PERSISTENCE, 1)
 
 
 @kernel

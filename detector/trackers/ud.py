@@ -5,8 +5,6 @@ makes U lower triangular and D's first term the variance's own uncertainty, as i
 filters. Of the ten stored terms, the four on the diagonal are D and the other six are U.
 """
 
-import numpy as np
-
 from detector.trackers.kalman import KalmanTracker
 from detector.trackers.model import Covariance, State, transition
 from ingest.compiled import inline
@@ -87,13 +85,14 @@ def predict(
     )
 
 
-def covariances(terms: np.ndarray) -> np.ndarray:
-    """U D U' for each row of stored terms."""
-    transposed = np.zeros((len(terms), 4, 4))
-    transposed[:, *np.triu_indices(4)] = terms
-    d = transposed[:, range(4), range(4)]
-    transposed[:, range(4), range(4)] = 1
-    return (transposed.mT * d[:, None]) @ transposed
+@inline
+def expand(p: Covariance) -> Covariance:
+    """U D U'."""
+    dv, vk, va, vb, dk, ka, kb, da, ab, db = p
+    k, a, b = dv * vk, dv * va, dv * vb
+    k_row = k * vk + dk, k * va + dk * ka, k * vb + dk * kb
+    aa, a_with_b = a * va + dk * ka * ka + da, a * vb + dk * ka * kb + da * ab
+    return (dv, k, a, b, *k_row, aa, a_with_b, b * vb + dk * kb * kb + da * ab * ab + db)
 
 
-TRACKER = KalmanTracker("ud", predict, correct, covariances)
+TRACKER = KalmanTracker("ud", predict, correct, expand)

@@ -74,14 +74,17 @@ def guarded_paper(name, power, level, drift, level_drift, filtered_noise=False):
     p = np.diag([level, level, 1, 1]) ** 2 * guards.PRIOR_DEVIATION**2
     prior, last = guards.PRIOR_DEVIATION**2, level
     for sample in power:
-        predicted = x[0]
+        predicted, before = x[0], p
         seen = min(sample, 5 * predicted) + np.exp(-5) * predicted
         x, p = paper.update(name, x, p, seen, (last if filtered_noise else predicted) ** 2, 1.0)
+        x -= min(x[2], 0) * before[2] / before[2, 2]
         x[2:] -= max(x[2] + x[3] - guards.MOST_PERSISTENCE, 0) / 2
         x = np.maximum(x, [0.1 * predicted, 1e-6 * level, 0, guards.LEAST_BETA])
         last, driver = x[0], min(sample, guards.ECHO_CLIP * predicted)
         k_drift = level_drift * (x[1] + 0.01 * min(level, x[0])) ** 2
-        q = np.diag([1e-5 * x[0] ** 2, k_drift, *(drift * (np.diag(p)[2:] < prior))])
+        spreads = np.diag(before)[2:]
+        walk = drift + guards.FADING * spreads[0] ** 2 * spreads
+        q = np.diag([1e-5 * x[0] ** 2, k_drift, *(walk * (spreads < prior))])
         ahead = paper.predict(name, x, p, driver, q, 1.0)
         yield x, p, driver, *ahead
         (x, p), level = ahead, level + (predicted - level) / 256
@@ -149,6 +152,9 @@ def test_track_survives_bad_samples_and_steps(name, smooth):
     power[3000:6000] *= 1e6
     found = track(power, name, smooth)
     assert np.isfinite(found.covariance).all()
+    assert (found.variance > 0).all()
+    assert (found.coefficients >= 0).all()
+    assert (found.coefficients[:, 1:].sum(axis=1) < 1).all()
     assert found.variance[4000:6000].mean() == pytest.approx(1e6, rel=0.25)
     assert found.variance[7000:].mean() == pytest.approx(1, rel=0.25)
     assert found.repairs > 0

@@ -20,13 +20,13 @@ def factors(rng, diagonal):
 def test_both_updates_equal_the_conventional_ones(seed):
     rng = np.random.default_rng(seed)
     terms, x, q = factors(rng, rng.random(4)), tuple(rng.random(4)), tuple(rng.random(4))
-    full = tuple(ud.covariances(terms[None])[0][UPPER])
+    full = ud.expand(tuple(terms))
     for ours, theirs in [
         (ud.correct(x, tuple(terms), 0.7, 0.3), model.correct(x, full, 0.7, 0.3)),
         (ud.predict(x, tuple(terms), 1.5, q, 0.0), ekf.predict(x, full, 1.5, q, 0.0)),
     ]:
         np.testing.assert_allclose(ours[0], theirs[0])
-        np.testing.assert_allclose(ud.covariances(np.array([ours[1]]))[0][UPPER], theirs[1])
+        np.testing.assert_allclose(ud.expand(ours[1]), theirs[1])
 
 
 def test_float32_stays_definite_where_the_conventional_form_does_not():
@@ -34,7 +34,7 @@ def test_float32_stays_definite_where_the_conventional_form_does_not():
     lost = 0
     for _ in range(50):
         terms = factors(rng, [1, 1e-9, 1e-9, 1e-9])
-        full = ud.covariances(terms[None])[0][UPPER]
+        full = np.array(ud.expand(tuple(terms)))
         conventional = model.correct(x, tuple(np.float32(full)), noise, noise)[1]
         factored = ud.correct(x, tuple(np.float32(terms)), noise, noise)[1]
         lost += min(np.take(conventional, [0, 4, 7, 9])) <= 0
