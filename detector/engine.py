@@ -18,6 +18,7 @@ from detector.thresholds.decide import GROUP
 from detector.trackers import tracker_named
 from detector.trackers.interface import ClutterEstimator, TrackerOptions
 from ingest.arrange import kept_between, stretches
+from ingest.compiled import aligned_zeros
 from ingest.errors import InputError
 from ingest.power import PowerMeter
 
@@ -40,8 +41,8 @@ class _Scratch(threading.local):
             size = n_rows * n_cells
             if size > self.size:
                 self.size = max(size, PIECE)
-                self._buffers = np.empty((2, self.size), np.float32)
-                self.flags = np.empty(self.size + 64, np.uint8)
+                self._buffers = aligned_zeros((self.size,)), aligned_zeros((self.size,))
+                self.flags = aligned_zeros((self.size + 64,), np.uint8)
                 self.found = np.empty((2, self.size), np.int64)
                 self.snr_db = np.empty(self.size)
             self.power, self.levels = (row[:size].reshape(n_rows, n_cells) for row in self._buffers)

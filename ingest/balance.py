@@ -7,9 +7,9 @@ one or two cells a stationary target cannot be told from the offset.
 
 import numpy as np
 
-from ingest.compiled import kernel
+from ingest.compiled import kernel, lean_kernel
 
-PROBES = 31  # cells watched, spread along the pulse
+PROBES = 15  # cells watched, spread along the pulse
 MEMORY = 256  # stretches
 JUMP_STRETCHES = 4
 
@@ -46,7 +46,7 @@ def common_offset(values: np.ndarray) -> float:
     return centre if len(values) < 3 or abs(centre) > 3 * standard_error else 0.0
 
 
-@kernel
+@lean_kernel
 def observe(pulses: np.ndarray, correction: np.ndarray, probes: np.ndarray) -> None:
     """Add pulses, as interleaved I and Q, to the sums of the current stretch."""
     n_cells = pulses.shape[1] // 2
@@ -118,7 +118,7 @@ def close_stretch(probes: np.ndarray, correction: np.ndarray) -> None:
     correction[4] = (1 + stretch + root) * scale
 
 
-@kernel
+@lean_kernel
 def apply(pulses: np.ndarray, gain: float, correction: np.ndarray, out: np.ndarray) -> int:
     """Balanced I and Q times `gain`, and 0 for blank or invalid samples; counts the invalid."""
     offset_i, offset_q = correction[0], correction[1]

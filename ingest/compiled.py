@@ -3,12 +3,14 @@
 import contextlib
 import hashlib
 import logging
+import math
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 
 log = logging.getLogger(__name__)
@@ -43,9 +45,9 @@ class _FolderCache(FunctionCache):
             log.debug("compile cache not written: %s", error)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], allocates: bool = True) -> Any:
     """Compile on first use, without the GIL, and cache on disk where a folder is writable."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=allocates)(function)
     try:
         dispatcher._cache = _FolderCache(function)
     except (RuntimeError, OSError) as error:
@@ -53,10 +55,15 @@ def kernel(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no arrays, and so need not count references to each slice it takes."""
+    return kernel(function, allocates=False)
+
+
 def named_kernel(name: str, function: Callable[..., Any]) -> Any:
-    """A kernel made by a factory: `name` keeps its cache entry apart from its siblings'."""
+    """A lean kernel made by a factory: `name` keeps its cache entry apart from its siblings'."""
     function.__qualname__ = f"{name}_{function.__name__}"
-    return kernel(function)
+    return lean_kernel(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -64,7 +71,16 @@ def inline(function: Callable[..., Any]) -> Any:
 
     Multiplies and adds may fuse. Full fastmath would delete the checks for NaN.
     """
-    return numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})(function)
+    options = {"forceinline": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+    return numba.njit(**options)(function)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+    """Zeros that start on a cache line: a vector that straddles two costs double."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 @inline

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ingest import balance
-from ingest.compiled import inline, kernel, larger, smaller
+from ingest.compiled import inline, larger, lean_kernel, smaller
 from ingest.errors import InputError
 
 FAINTEST, STRONGEST = 1e-12, 1e15  # the trackers square these in float32
@@ -11,7 +11,7 @@ SPARSE_FLOOR = 0.02  # of the typical echo: what a zero in thresholded video sta
 ZEROS, ECHOES, CHANGES, FILL = range(4)
 
 
-@kernel
+@lean_kernel
 def _count_negative(power: np.ndarray) -> int:
     count = 0
     for pulse in range(power.shape[0]):
@@ -34,7 +34,7 @@ def _bounded(power: float) -> float:
     return smaller(larger(np.float32(power), np.float32(FAINTEST)), np.float32(STRONGEST))
 
 
-@kernel
+@lean_kernel
 def _from_iq(
     pulses: np.ndarray, left: int, gain: float, correction: np.ndarray, out: np.ndarray
 ) -> int:
@@ -57,7 +57,7 @@ def _from_iq(
     return invalid
 
 
-@kernel
+@lean_kernel
 def _from_real(pulses: np.ndarray, left: int, gain: float, fill: float, out: np.ndarray) -> int:
     real = pulses.dtype.type
     root, zero = real(gain), np.float32(fill)
@@ -74,7 +74,7 @@ def _from_real(pulses: np.ndarray, left: int, gain: float, fill: float, out: np.
     return invalid
 
 
-@kernel
+@lean_kernel
 def _observe_zeros(pulses: np.ndarray, first: int, was_zero: np.ndarray, tally: np.ndarray) -> None:
     """Count, on every eighth pulse, the zeros and how many of them come and go."""
     for pulse in range(-first % 8, len(pulses), 8):

@@ -6,7 +6,7 @@ can still be thrown out when it is recognised.
 
 import numpy as np
 
-from detector.thresholds import neighbours, tail
+from detector.thresholds import neighbours, survey, tail
 from detector.thresholds.decide import (
     BACKSTOP,
     BACKSTOP_GATE,
@@ -24,9 +24,9 @@ from detector.thresholds.decide import (
     decide,
 )
 from detector.thresholds.tail import BINS
-from ingest.compiled import kernel
+from ingest.compiled import aligned_zeros, kernel, lean_kernel
 
-GENERATION = neighbours.CONVICTION + 8  # stretches
+GENERATION = neighbours.LASTING + 8  # stretches
 YOUTH = 4 * GENERATION  # stretches for which the waiting counts are used too
 BACKSTOP_SHARE = 0.25  # of the Pfa
 HELD_RATE = 1e-2  # most that clutter may fire in a cell that a target has just left
@@ -75,7 +75,7 @@ def _solve(
     return total
 
 
-@kernel
+@lean_kernel
 def _set_backstops(factors: np.ndarray, cells: np.ndarray, table: np.ndarray) -> None:
     n_cells = cells.shape[2]
     outright, held, gate = (
@@ -136,13 +136,15 @@ class Threshold:
         self._calibrate, self._backstop = calibrate, backstop
         self._memory_stretches = memory_stretches
         self._memory_samples = min(100 / pfa, 1e6)  # few cells need longer to see the tail
-        self._gate_rate = min(max(3 * pfa, 8 / width, 1e-3), 1.0)
-        self._alone = n_cells < neighbours.FEWEST_CELLS
+        self._gate_rate = max(3 * pfa, 1e-3)
+        # Primes, so as not to fall in step with the decimation or the antenna.
+        self._stride = 1 if width < 64 else 13 if width < 1024 else 127
+        self._alone = n_cells < survey.FEWEST_CELLS
 
         first = textbook * CAUTION if calibrate else textbook
         self._factors = np.array([first, 1 if calibrate else first, *[np.inf] * 3], np.float32)
-        self._table = np.full((IS_CLUTTER + 1, width), np.inf, np.float32)
-        self._table[POWER_SUM], self._table[IS_CLUTTER] = 0, 1
+        self._table = aligned_zeros((IS_CLUTTER + 1, width))
+        self._table[NEIGHBOURS:IS_CLUTTER], self._table[IS_CLUTTER] = np.inf, 1
         self._fresh = np.zeros((n_groups, COUNTS), np.int32)
         self._waiting = np.zeros((2, n_groups, COUNTS), np.float32)
         self._memory = np.zeros(COUNTS)
@@ -150,8 +152,8 @@ class Threshold:
         self._clock = np.zeros(SAMPLES + 1, np.int64)
         self._cells = np.zeros((n_profiles, neighbours.CELL_ROWS, n_cells), np.float32)
         self._swings = np.zeros((n_profiles, neighbours.SWING_BINS))
-        self._groups = np.zeros((neighbours.GROUP_ROWS, n_groups), np.int64)
-        self._groups[neighbours.CALM] = 2 * neighbours.STEP_COST
+        self._groups = np.zeros((survey.GROUP_ROWS, n_groups), np.int64)
+        self._groups[survey.CALM] = 2 * survey.STEP_COST
 
     @property
     def warm(self) -> bool:
@@ -181,6 +183,7 @@ class Threshold:
             repeat,
             first_pulse,
             first_cell,
+            self._stride,
             self._factors,
             self._table,
             self._fresh,
@@ -190,7 +193,8 @@ class Threshold:
     def explain(self, levels: np.ndarray, first_cell: int) -> tuple[np.ndarray, np.ndarray]:
         """The lower of the two thresholds, and the clutter level that it is a multiple of."""
         table = self._table[:, first_cell : first_cell + levels.shape[1]]
-        own = self._factors[FACTOR] * levels
+        with np.errstate(over="ignore"):
+            own = self._factors[FACTOR] * levels
         clutter = np.where(own <= table[BACKSTOP], levels, table[NEIGHBOURS])
         return np.minimum(own, table[BACKSTOP]), clutter
 
@@ -198,13 +202,13 @@ class Threshold:
         """Learn from the pulses since the last call; gives the cells whose clutter has stepped."""
         self._clock[STRETCHES] += 1
         age = int(self._clock[STRETCHES])
-        stepped = neighbours.survey(
+        stepped = survey.survey(
             self._table, n_pulses, age, lags_steps, self._cells, self._swings, self._groups
         )
         fading = np.exp(-1 / self._memory_stretches)
         if age < YOUTH and self.warm:
             self._waiting *= self._kept_after(1, float(self._fresh[:, :BINS].sum()))
-        _file(self._fresh, self._groups[neighbours.DOUBT], self._waiting, self._recent, fading)
+        _file(self._fresh, self._groups[survey.DOUBT], self._waiting, self._recent, fading)
         turned = age % GENERATION == 0
         if turned:
             self._turn_generation()

@@ -9,7 +9,7 @@ import numpy as np
 from detector.thresholds import factors
 from detector.thresholds.sorted_window import new_window, replace
 from detector.trackers.interface import Summary
-from ingest.compiled import inline, kernel, larger, smaller
+from ingest.compiled import inline, kernel, larger, lean_kernel, smaller
 
 WINDOWS = ("ca", "go", "so", "os")
 CA, GO, SO, OS = range(4)
@@ -54,17 +54,26 @@ def _near_edge(
         out[cell] = source[rank]
 
 
-@kernel
+@inline
+def _add(one: np.ndarray, other: np.ndarray, out: np.ndarray) -> None:
+    for cell in range(len(out)):
+        out[cell] = one[cell] + other[cell]
+
+
+@lean_kernel
 def _averaged(
-    power: np.ndarray, guard: int, n: int, kind: int, sums: np.ndarray, out: np.ndarray
+    power: np.ndarray, guard: int, n: int, kind: int, work: np.ndarray, out: np.ndarray
 ) -> None:
-    # Summed afresh: a running sum would keep the rounding error of a strong echo.
-    sums = sums[: len(power) - n + 1]
-    sums[:] = 0
-    for offset in range(n):
-        shifted = power[offset:]
-        for cell in range(len(sums)):
-            sums[cell] += shifted[cell]
+    # Built by doubling: a running sum would keep the rounding error of a strong echo.
+    sums, spare, size = work[0], work[1], 1
+    for cell in range(len(power)):
+        sums[cell] = power[cell]
+    for bit in range(int(np.log2(n)) - 1, -1, -1):
+        _add(sums, sums[size:], spare[: len(power) - 2 * size + 1])
+        sums, spare, size = spare, sums, 2 * size
+        if n >> bit & 1:
+            _add(sums, power[size:], spare[: len(power) - size])
+            sums, spare, size = spare, sums, size + 1
     leading, scale = sums[n + 2 * guard + 1 :], np.float32(1 / n)
     for cell in range(len(out)):
         out[cell] = _combine(kind, sums[cell], leading[cell]) * scale
@@ -95,7 +104,7 @@ def _profile(
     else:
         _averaged(power, guard, n, kind, work, out[reach:-reach])
     _near_edge(power, guard, n, kind, rank, out)
-    mirrored = work[: 2 * reach + 1]
+    mirrored = work[0, : 2 * reach + 1]
     for cell in range(len(mirrored)):
         mirrored[cell] = power[-1 - cell]
     _near_edge(mirrored, guard, n, kind, rank, out[-reach:])
@@ -114,7 +123,7 @@ def _windows(
     scale: float,
     levels: np.ndarray,
 ) -> None:
-    work = np.empty((3, n_cells), np.float32)
+    work = np.empty((4, n_cells), np.float32)
     profiles, outs = power.reshape(-1, n_cells), levels.reshape(-1, n_cells)
     for index in range(len(profiles)):
         cells, out = profiles[index], outs[index]
@@ -122,15 +131,15 @@ def _windows(
         for cell in range(n_cells):
             n_live += cells[cell] > 0
         if n_live == n_cells:
-            _profile(cells, guard, n, kind, rank, work[0], out)
+            _profile(cells, guard, n, kind, rank, work, out)
         else:
             live = np.flatnonzero(cells)
             for i in range(n_live):
-                work[1, i] = cells[live[i]]
-            _profile(work[1, :n_live], guard, n, kind, rank, work[0], work[2, :n_live])
+                work[2, i] = cells[live[i]]
+            _profile(work[2, :n_live], guard, n, kind, rank, work, work[3, :n_live])
             out[:] = np.inf
             for i in range(n_live):
-                out[live[i]] = work[2, i]
+                out[live[i]] = work[3, i]
         if kind == OS:
             for cell in range(n_cells):
                 out[cell] *= np.float32(scale)
@@ -173,7 +182,7 @@ class RangeWindow:
         return Summary()
 
 
-@kernel
+@lean_kernel
 def _map(
     power: np.ndarray,
     first_pulse: int,

@@ -10,7 +10,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from detector.thresholds.tail import BINS, bin_of
-from ingest.compiled import inline, kernel, smaller
+from ingest.compiled import inline, lean_kernel, smaller
 
 GROUP = 256  # cells that share a row of counts
 
@@ -22,10 +22,6 @@ OVER_LEVEL, OVER_NEIGHBOURS = 0, BINS
 BACKSTOPPED, FIRED, COUNTS = 2 * BINS, 2 * BINS + 1, 2 * BINS + 2
 
 FACTOR, GATE = range(2)
-
-# Every sample over a gate is counted. Of the many below, one in STRIDE stands for them all; it
-# is a prime, so that it does not fall in step with the decimation or the antenna.
-STRIDE = 61
 
 
 @inline
@@ -43,13 +39,14 @@ def _count(
         counts[group, OVER_LEVEL + bin_of(power / level)] += weight
 
 
-@kernel
+@lean_kernel
 def decide(
     power: np.ndarray,
     levels: np.ndarray,
     repeat: int,
     first_pulse: int,
     first_cell: int,
+    stride: int,
     factors: np.ndarray,
     table: np.ndarray,
     counts: np.ndarray,
@@ -57,7 +54,10 @@ def decide(
     found: np.ndarray,
     snr_db: np.ndarray,
 ) -> int:
-    """Write the pulse, cell and SNR of each detection; gives their number."""
+    """Write the pulse, cell and SNR of each detection; gives their number.
+
+    Every sample over a gate is counted. Of the many below, one in `stride` stands for them all.
+    """
     n_pulses, n_cells = power.shape
     factor, gate = factors[FACTOR], factors[GATE]
     sums, gates = table[POWER_SUM, first_cell:], table[BACKSTOP_GATE, first_cell:]
@@ -70,9 +70,9 @@ def decide(
             sums[i] += row[i]
             flags[i] = row[i] > smaller(gate * level[i], gates[i])
 
-        for i in range(-(first_pulse + pulse + first_cell) % STRIDE, n_cells, STRIDE):
+        for i in range(-(first_pulse + pulse + first_cell) % stride, n_cells, stride):
             if not flags[i]:
-                _count(row[i], level[i], table, first_cell + i, STRIDE, counts)
+                _count(row[i], level[i], table, first_cell + i, stride, counts)
 
         for start in range(0, len(words), 8):
             over = _packed(words, start)

@@ -1,9 +1,8 @@
 """A histogram of power over clutter level, and the ratio that a given share of it exceeds."""
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
+from detector.thresholds.bits import bits_of
 from ingest.compiled import inline, kernel
 
 OCTAVE = 16  # bins; they are read off the bits of a float32
@@ -17,17 +16,9 @@ LEAST_SHELF = 30.0  # samples
 MOST_TARGETS = 0.03  # share of the samples that can be set aside as targets
 
 
-@intrinsic
-def _bits(context, value):  # type: ignore[no-untyped-def]
-    def generate(target, builder, signature, arguments):  # type: ignore[no-untyped-def]
-        return builder.bitcast(arguments[0], target.get_value_type(types.int32))
-
-    return types.int32(types.float32), generate
-
-
 @inline
 def bin_of(ratio: float) -> int:
-    return min(max((_bits(ratio) >> 19) - _FIRST, 0), BINS - 1)
+    return min(max((bits_of(ratio) >> 19) - _FIRST, 0), BINS - 1)
 
 
 @kernel

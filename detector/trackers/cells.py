@@ -19,6 +19,7 @@ from detector.trackers.storage import (
     load,
     quantity,
     restart,
+    settle,
     store,
     warm_up,
 )
@@ -77,7 +78,10 @@ def across_cells(name: str, step: Any) -> Any:
             for row, pulse in enumerate(range(-phase, n_pulses, decimation)):
                 if pulse >= 0:
                     restarts[index] += learn(tile, power[pulse, left:right], tuning)
-                    slot = (first_pulse + pulse) // decimation % innovations.shape[1]
+                    update = first_pulse // decimation + row
+                    if update % 16 == 0:
+                        settle(tile, 0, LANES)
+                    slot = update % (INNOVATION_WINDOW + 1)
                     innovations[index, slot] = power[pulse, left + probe] - tile[IN_USE + probe]
                 out = levels[row, left:right]
                 for lane in range(len(out)):

@@ -16,12 +16,12 @@ def predict(
     """
     variance, k, alpha, beta = x
     vv, vk, va, vb, kk, ka, kb, aa, ab, bb = p
-    row_v = vk + power * vb + alpha * vv + variance * va
-    row_k = kk + power * kb + alpha * vk + variance * ka
-    row_a = ka + power * ab + alpha * va + variance * aa
-    row_b = kb + power * bb + alpha * vb + variance * ab
+    row_v = vk + power * vb + variance * va + alpha * vv
+    row_k = kk + power * kb + variance * ka + alpha * vk
+    row_a = ka + power * ab + variance * aa + alpha * va
+    row_b = kb + power * bb + variance * ab + alpha * vb
     second_order = va * va + vv * aa
-    next_vv = (second_order + q[0]) + row_k + power * row_b + alpha * row_v + variance * row_a
+    next_vv = (second_order + q[0] + power * row_b + variance * row_a) + (row_k + alpha * row_v)
     return (
         (transition(x, power) + va, k, alpha, beta),
         (next_vv, row_k, row_a, row_b, kk + q[1], ka, kb, aa + q[2], ab, bb + q[3]),

@@ -29,44 +29,68 @@ from detector.trackers.storage import (
     K,
     load,
     restart,
+    settle,
     store,
     warm_up,
 )
-from ingest.compiled import inline, kernel, larger, named_kernel, smaller
+from ingest.compiled import (
+    inline,
+    larger,
+    lean_kernel,
+    named_kernel,
+    smaller,
+)
 
 DRIFT = 1e-7
 LEVEL_DRIFT = 1e-5
 EDGE_CELLS = 8
+CHUNK = 128
 # Cells this far over the variance do not feed it, lest a long target mask its own far end.
 ECHO = 32
 LONGEST_ECHO = 16  # cells; what goes on for longer is an edge of the clutter
 
 
-@kernel
+@lean_kernel
 def _recurse(
     drivers: np.ndarray, variance: float, k: float, alpha: float, beta: float, out: np.ndarray
 ) -> float:
+    """Most chunks hold no echo and no blank, and the plain recursion is right for them."""
     echo_cells = 0
-    for cell in range(len(out)):
-        power = drivers[cell]
-        if power > np.float32(ECHO) * variance:
-            echo_cells += 1
-            if echo_cells > LONGEST_ECHO:
-                variance = _clipped_transition(variance, k, alpha, beta, power)
-        elif power > 0:
-            echo_cells = 0
-            variance = _clipped_transition(variance, k, alpha, beta, power)
-        out[cell] = variance
+    for left in range(0, len(out), CHUNK):
+        power, levels = drivers[left : left + CHUNK], out[left : left + CHUNK]
+        if len(levels) == CHUNK and _plain(power, variance, k, alpha, beta, levels):
+            variance, echo_cells = levels[CHUNK - 1], 0
+            continue
+        for cell in range(len(levels)):
+            is_echo = power[cell] > np.float32(ECHO) * variance
+            echo_cells = echo_cells + 1 if is_echo else 0
+            if power[cell] > 0 and not 0 < echo_cells <= LONGEST_ECHO:
+                driver = smaller(power[cell], np.float32(ECHO_CLIP) * variance)
+                variance = k + beta * driver + alpha * variance
+            levels[cell] = variance
     return variance
 
 
 @inline
-def _clipped_transition(
-    variance: float, k: float, alpha: float, beta: float, power: float
-) -> float:
-    # Arranged so that only one multiply-add and one minimum wait for the variance.
-    steepest = alpha + beta * np.float32(ECHO_CLIP)
-    return smaller(alpha * variance + (k + beta * power), steepest * variance + k)
+def _plain(
+    power: np.ndarray, variance: float, k: float, alpha: float, beta: float, out: np.ndarray
+) -> bool:
+    """The recursion without safeguards, four cells a stride so that they need not wait for each
+    other; true if no safeguard would have acted."""
+    clip, squared = np.float32(ECHO_CLIP), alpha * alpha
+    cubed, fourth = squared * alpha, squared * squared
+    unusual = np.int32((power[0] == 0) | (power[0] > clip * variance))
+    for cell in range(0, CHUNK, 4):
+        one = k + beta * power[cell]
+        two = k + beta * power[cell + 1] + alpha * one
+        three = k + beta * power[cell + 2] + alpha * two
+        four = k + beta * power[cell + 3] + alpha * three
+        out[cell], out[cell + 1] = one + alpha * variance, two + squared * variance
+        out[cell + 2] = three + cubed * variance
+        out[cell + 3] = variance = four + fourth * variance
+    for cell in range(1, CHUNK):
+        unusual = np.int32(unusual | (power[cell] == 0) | (power[cell] > clip * out[cell - 1]))
+    return not unusual
 
 
 @inline
@@ -76,7 +100,7 @@ def _raised_to(variance: float, cells: np.ndarray) -> float:
     return larger(mean, variance) if mean > 2 * variance else variance
 
 
-@kernel
+@lean_kernel
 def _predict_profile(
     line: np.ndarray, guard: int, variance: float, tile: np.ndarray, lane: int, out: np.ndarray
 ) -> float:
@@ -98,7 +122,7 @@ def _predict_profile(
     return _recurse(line[edge:], variance, k, alpha, beta, out[edge:])
 
 
-@kernel
+@lean_kernel
 def _begin(power: np.ndarray, tile: np.ndarray, lane: int) -> None:
     """Start from the first pulse itself, so that one frame can be searched.
 
@@ -172,8 +196,9 @@ def along_range(name: str, step: Any) -> Any:
                     levels[pulse, left:right],
                     line[guard + 1 :],
                 )
+                tail = line[n_cells:]
                 for cell in range(guard + 1):
-                    line[cell] = line[n_cells + cell]
+                    line[cell] = tail[cell]
                 for cell in range(n_cells):
                     body[cell] = cells[cell]
                 if tile[IN_USE + lane] == np.inf:
@@ -188,6 +213,7 @@ def along_range(name: str, step: Any) -> Any:
                     restarts[profile] += learn(
                         line, guard, tile, lane, innovations[profile], tuning
                     )
+                    settle(tile, lane, lane + 1)
 
     return named_kernel(name, run)
 

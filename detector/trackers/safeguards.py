@@ -88,12 +88,12 @@ def _project(x: State, p: Covariance, before: float, level: float) -> State:
     variance, k = x[0] - under * (p[2] * inverse), x[1] - under * (p[5] * inverse)
     alpha, beta = x[2] - under, x[3] - under * (p[8] * inverse)
     most = real(MOST_PERSISTENCE)
-    excess = real(0.5) * larger(alpha + beta - most, real(0))
+    lead, half = real(0.5) * (alpha - beta), real(MOST_PERSISTENCE / 2)  # any excess is shared
     return (
         larger(variance, real(0.1) * before),
         larger(k, real(1e-6) * level),
-        smaller(larger(alpha - excess, real(0)), most - real(LEAST_BETA)),
-        smaller(larger(beta - excess, real(LEAST_BETA)), most),
+        smaller(larger(smaller(alpha, half + lead), real(0)), most - real(LEAST_BETA)),
+        smaller(larger(smaller(beta, half - lead), real(LEAST_BETA)), most),
     )
 
 

@@ -6,7 +6,6 @@ The compiler can then see that the quantities do not overlap, and runs the lanes
 import numpy as np
 
 from detector.trackers.safeguards import (
-    LEVEL_GAIN,
     PRIOR_DEVIATION,
     RESTART_DEVIATION,
     WARM_UP,
@@ -14,7 +13,7 @@ from detector.trackers.safeguards import (
     Tuning,
     start,
 )
-from ingest.compiled import inline
+from ingest.compiled import aligned_zeros, inline
 
 LANES = 64
 VARIANCE, K, ALPHA, BETA = (field * LANES for field in range(4))
@@ -28,7 +27,7 @@ TILE_SIZE = 23 * LANES
 
 
 def new_tiles(n_filters: int, tuning: Tuning) -> np.ndarray:
-    tiles = np.zeros((-(-n_filters // LANES), TILE_SIZE), np.float32)
+    tiles = aligned_zeros((-(-n_filters // LANES), TILE_SIZE))
     for offset, value in (ALPHA, tuning.alpha), (BETA, tuning.beta), (WAIT, WARM_UP):
         tiles[:, offset : offset + LANES] = value
     quantity(tiles, IN_USE)[:] = np.inf
@@ -68,9 +67,14 @@ def store(tile: np.ndarray, lane: int, state: Filter) -> None:
     _put_four(tile, at + 4 * LANES, p[4:8])
     tile[at + 8 * LANES], tile[at + 9 * LANES] = p[8:]
     _put_four(tile, LEVEL + lane, watch)
-    gain = np.float32(LEVEL_GAIN)
-    tile[SETTLED + lane] += gain * (x[2] - tile[SETTLED + lane])
-    tile[SETTLED + LANES + lane] += gain * (x[3] - tile[SETTLED + LANES + lane])
+
+
+@inline
+def settle(tile: np.ndarray, first_lane: int, end_lane: int) -> None:
+    for offset in 0, LANES:
+        present, slow = tile[ALPHA + offset + first_lane :], tile[SETTLED + offset + first_lane :]
+        for lane in range(end_lane - first_lane):
+            slow[lane] += np.float32(1 / 16) * (present[lane] - slow[lane])
 
 
 @inline
