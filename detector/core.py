@@ -145,11 +145,11 @@ class Detector:
             bank.interrupt()
         n_bins, pieces = self.settings.doppler_bins, []
         shown = [np.empty((3, 0, n_bins * self.n_cells))]
-        for number, power in bank.dwells(samples, first):
+        for number, spectra in bank.dwells(samples, first):
             if levels:
-                shown.append(np.empty((3, *power.shape)))
-            power.setflags(write=False)
-            pieces += self._engine.run(power, False, number, shown[-1] if levels else None)
+                shown.append(np.empty((3, 1, n_bins * self.n_cells)))
+            spectra.setflags(write=False)
+            pieces += self._engine.run(spectra, True, number, shown[-1] if levels else None)
         found = self._gather(pieces)
         bins, cell = np.divmod(found.cell, self.n_cells)
         order = np.lexsort((bins, cell, found.pulse))

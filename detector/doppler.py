@@ -1,4 +1,4 @@
-"""The Doppler filter bank: dwells of I/Q pulses to a range profile of power for each bin."""
+"""The Doppler filter bank: dwells of I/Q pulses to a range profile for each bin."""
 
 from collections.abc import Iterator
 
@@ -35,7 +35,7 @@ class FilterBank:
         self._gathered[0] = 0
 
     def dwells(self, pulses: np.ndarray, first: int) -> Iterator[tuple[int, np.ndarray]]:
-        """The number and the power, as one row, of each dwell that these pulses finish."""
+        """The number and the spectra, as one row of I and Q, of each dwell that these finish."""
         n_bins = len(self._dwell)
         for start, end in stretches(first, len(pulses), n_bins):
             at, rows = (first + start) % n_bins, pulses[start:end]
@@ -49,12 +49,12 @@ class FilterBank:
                 if (first + end) % self._stretch == 0:
                     self.meter.close_stretch()
                 if whole:
-                    yield (first + start) // n_bins, self._power()
+                    yield (first + start) // n_bins, self._spectra()
 
-    def _power(self) -> np.ndarray:
+    def _spectra(self) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):  # counted as invalid further on
             spectrum = scipy.fft.fft(self._dwell * self._window, axis=0, overwrite_x=True)
-            return (spectrum.real**2 + spectrum.imag**2).reshape(1, -1)
+        return spectrum.view(np.float32).reshape(1, -1)
 
     def arrays(self) -> dict[str, np.ndarray]:
         own: dict[str, np.ndarray] = {

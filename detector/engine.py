@@ -106,7 +106,7 @@ class Engine:
         self._decimation = -(-settings.decimation // row_pulses)
         self.stretch = 8 * -(-max(settings.decimation, 10) // row_pulses)
         self._threads = settings.threads or min(2, _usable_cores())
-        self.meter = PowerMeter(self._width, settings.balance)
+        self.meter = PowerMeter(self._width, settings.balance and not settings.doppler_bins)
         self.estimator, exact = _estimator(settings, n_profiles, n_cells, self._decimation)
         self.threshold = Threshold(
             n_profiles,

@@ -7,11 +7,13 @@ one or two cells a stationary target cannot be told from the offset.
 
 import numpy as np
 
-from ingest.compiled import kernel, lean_kernel
+from ingest.compiled import inline, kernel, lean_kernel
 
 PROBES = 15  # cells watched, spread along the pulse
 MEMORY = 256  # stretches
 JUMP_STRETCHES = 4
+
+Terms = tuple[float, float, float, float, float]
 
 COUNT, SUM_I, SUM_Q, SUM_II, SUM_QQ, SUM_IQ = range(6)
 WEIGHT, MEAN_I, MEAN_Q, AGE, STRETCH, SKEW, ASTRAY = range(6, 13)
@@ -118,19 +120,9 @@ def close_stretch(probes: np.ndarray, correction: np.ndarray) -> None:
     correction[4] = (1 + stretch + root) * scale
 
 
-@lean_kernel
-def apply(pulses: np.ndarray, gain: float, correction: np.ndarray, out: np.ndarray) -> int:
-    """Balanced I and Q times `gain`, and 0 for blank or invalid samples; counts the invalid."""
-    offset_i, offset_q = correction[0], correction[1]
-    ii, iq, qq = gain * correction[2], gain * correction[3], gain * correction[4]
-    invalid = 0
-    for pulse in range(len(pulses)):
-        samples, row = pulses[pulse], out[pulse]
-        for at in range(0, len(row), 2):
-            size = abs(samples[at]) + abs(samples[at + 1])
-            i, q = samples[at] - offset_i, samples[at + 1] - offset_q
-            usable = 0 < size < np.inf
-            row[at] = ii * i + iq * q if usable else 0
-            row[at + 1] = iq * i + qq * q if usable else 0
-            invalid += not size < np.inf
-    return invalid
+@inline
+def terms(pulses: np.ndarray, gain: float, correction: np.ndarray) -> Terms:
+    """The correction, times `gain`, in the float type of `pulses`."""
+    real = pulses.dtype.type
+    ii, iq, qq = real(gain * correction[2]), real(gain * correction[3]), real(gain * correction[4])
+    return real(correction[0]), real(correction[1]), ii, iq, qq

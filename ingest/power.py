@@ -39,8 +39,7 @@ def _from_iq(
     pulses: np.ndarray, left: int, gain: float, correction: np.ndarray, out: np.ndarray
 ) -> int:
     real = pulses.dtype.type
-    offset_i, offset_q = real(correction[0]), real(correction[1])
-    ii, iq, qq = real(gain * correction[2]), real(gain * correction[3]), real(gain * correction[4])
+    offset_i, offset_q, ii, iq, qq = balance.terms(pulses, gain, correction)
     invalid = 0
     for pulse in range(len(pulses)):
         samples, row = pulses[pulse, 2 * left :], out[pulse]
@@ -54,6 +53,23 @@ def _from_iq(
             row[cell] = _bounded(i * i + q * q) if finite & (size > real(0)) else np.float32(0)
             bad = np.int32(bad + (not finite))
         invalid += int(bad)
+    return invalid
+
+
+@lean_kernel
+def _balanced(pulses: np.ndarray, gain: float, correction: np.ndarray, out: np.ndarray) -> int:
+    real, zero = pulses.dtype.type, np.float32(0)
+    offset_i, offset_q, ii, iq, qq = balance.terms(pulses, gain, correction)
+    invalid = 0
+    for pulse in range(len(pulses)):
+        samples, row = pulses[pulse], out[pulse]
+        for cell in range(len(row) // 2):
+            size = abs(samples[2 * cell]) + abs(samples[2 * cell + 1])
+            i, q = samples[2 * cell] - offset_i, samples[2 * cell + 1] - offset_q
+            usable = (size > real(0)) & (size < real(np.inf))
+            row[2 * cell] = np.float32(ii * i + iq * q) if usable else zero
+            row[2 * cell + 1] = np.float32(iq * i + qq * q) if usable else zero
+            invalid += not size < real(np.inf)
     return invalid
 
 
@@ -128,7 +144,7 @@ class PowerMeter:
 
     def corrected(self, pulses: np.ndarray, out: np.ndarray) -> int:
         """Fill `out` with balanced I/Q in our unit; gives the count of invalid samples."""
-        return balance.apply(pulses, self._gain[0], self._correction, out)
+        return _balanced(pulses, self._gain[0], self._correction, out)
 
     def close_stretch(self) -> None:
         balance.close_stretch(self._probes, self._correction)

@@ -44,9 +44,14 @@ def _solve(
     gate_rate: float,
     textbook: float,
     backstop: bool,
+    suspects: bool,
     factors: np.ndarray,
 ) -> float:
-    """Set the factors from one row of counts; gives the number of samples behind them."""
+    """Set the factors from one row of counts; gives the number of samples behind them.
+
+    Breakers on a calm sea outrun a cell's own prediction for only a few pulses, but against the
+    neighbours they make a shelf just as targets do. So there it takes `suspects` to believe one.
+    """
     over_level = counts[OVER_LEVEL : OVER_LEVEL + BINS]
     over_neighbours = counts[OVER_NEIGHBOURS : OVER_NEIGHBOURS + BINS]
     total, beside = over_level.sum() + counts[BACKSTOPPED], over_neighbours.sum()
@@ -67,8 +72,12 @@ def _solve(
     factors[FACTOR] = factor
     factors[GATE] = min(tail.counted(tail.counts_above(over_level), gate_rate * total), factor)
     if backstop:
-        outright = max(tail.exceeded_by(over_neighbours, beside, BACKSTOP_SHARE * pfa, False), 1.0)
-        held = max(tail.exceeded_by(over_neighbours, beside, HELD_RATE, False), factor)
+        outright = max(
+            tail.exceeded_by(over_neighbours, beside, BACKSTOP_SHARE * pfa, suspects), 1.0
+        )
+        if suspects:  # the tail under a shelf is a rough guess
+            outright = max(outright, 1.5 * factor)
+        held = max(tail.exceeded_by(over_neighbours, beside, HELD_RATE, suspects), factor)
         gate = tail.counted(tail.counts_above(over_neighbours), gate_rate * beside)
         factors[BACKSTOP_FACTOR], factors[HELD_FACTOR] = outright, min(held, outright)
         factors[BACKSTOP_GATE_FACTOR] = gate
@@ -247,8 +256,17 @@ class Threshold:
             counts = counts + self._waiting.sum(axis=(0, 1), dtype=np.float64)
         if self.warm and counts[OVER_LEVEL : OVER_LEVEL + BINS].sum() < ENOUGH:
             return  # the counts were thrown out: the factors stand until there are new ones
+        trail = self._cells[:, neighbours.TRAIL]
+        on_trial = (trail > neighbours.LASTING / 4) & (trail < neighbours.LASTING)
+        suspects = bool(self._clock[STRETCHES] < YOUTH and on_trial.any())
         samples = _solve(
-            counts, self._pfa, self._gate_rate, self._textbook, self._backstop, self._factors
+            counts,
+            self._pfa,
+            self._gate_rate,
+            self._textbook,
+            self._backstop,
+            suspects,
+            self._factors,
         )
         self._clock[SAMPLES] = max(samples, self._clock[SAMPLES])
 

@@ -69,12 +69,10 @@ def is_one_value(counts: np.ndarray) -> bool:
 
 
 @kernel
-def shelf(above: np.ndarray, eager: bool) -> int:
+def shelf(above: np.ndarray) -> int:
     """Where a steep fall ends in a level or rising stretch, or 0.
 
     Clutter thins out steadily. Targets too brief to be recognised cell by cell make a shelf.
-    `eager` also takes a long shelf after a gentle fall. That suits a cell's own prediction, which
-    a lone spike outruns for only a few samples; against the neighbours it would pass for targets.
     """
     for index in range(OCTAVE, BINS - 2 * OCTAVE):
         if above[index] > MOST_TARGETS * above[0]:
@@ -86,18 +84,17 @@ def shelf(above: np.ndarray, eager: bool) -> int:
             break
         # Had the fall gone on as it began, here^2 / (before - here) would lie beyond.
         surplus = beyond * (before - here) / max(here * here, 1.0)
-        steep = before > 0.5 * beyond if eager else before > max(8 * here, 2 * beyond)
-        if steep and beyond > here and surplus > 4:
+        if 1.4 * here < beyond < 2 * before and surplus > 4:
             return index
     return 0
 
 
 @kernel
-def exceeded_by(counts: np.ndarray, total: float, rate: float, eager: bool) -> float:
+def exceeded_by(counts: np.ndarray, total: float, rate: float, expect_targets: bool) -> float:
     """The ratio that clutter exceeds at `rate`, from `counts` out of `total` samples."""
     above = counts_above(counts)
     anchor, wanted = COUNTABLE, rate * total
-    start = shelf(above, eager)
+    start = shelf(above) if expect_targets else 0
     if start:
         # Targets lie under the clutter's tail too, so trust it only well above their density.
         anchor = max(anchor, 3 * (above[start] - above[start + OCTAVE]))

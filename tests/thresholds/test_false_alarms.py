@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from detector import Detector
 from detector.thresholds import tail
@@ -82,6 +82,14 @@ def test_a_step_settles_within_500_pulses(db, cells):
     assert detector.status().repairs >= 58
 
 
+def test_breakers_on_a_calm_sea_are_not_taken_for_targets():
+    rng = np.random.default_rng(8)
+    onsets = (rng.random((60_000, 32)) < 1e-4) * rng.lognormal(3, 0.7, (60_000, 32))
+    texture = 1 + signal.oaconvolve(onsets, signal.windows.hann(300)[:, None], "same", axes=0)
+    mask = decisions(noise(rng, *texture.shape) * np.sqrt(texture), pfa=1e-3)
+    assert mask[15_000:].mean() == pytest.approx(1e-3, rel=0.4)
+
+
 def histogram_of(distribution, n):
     return -np.diff(n * distribution.sf(np.concatenate([[0], tail.EDGES[1:]])))
 
@@ -95,4 +103,4 @@ def test_the_fitted_tail_reaches_two_decades_past_the_counts(law):
 
 def test_a_shelf_of_targets_is_not_taken_for_the_tail():
     counts = histogram_of(stats.expon(), 1e7) + histogram_of(stats.expon(scale=100), 5e4)
-    assert tail.exceeded_by(counts, 1e7, 1e-5, False) == pytest.approx(-np.log(1e-5), rel=0.15)
+    assert tail.exceeded_by(counts, 1e7, 1e-5, True) == pytest.approx(-np.log(1e-5), rel=0.15)
