@@ -172,7 +172,7 @@ class Detector:
             factor=engine.threshold.factor,
             exceedance_rate=engine.threshold.exceedance_rate,
             tests=engine.rows * self.n_cells * (self.settings.doppler_bins or 1),
-            repairs=summary.repairs,
+            repairs=engine.past_repairs + summary.repairs,
             invalid_samples=engine.invalid + (self._bank.invalid if self._bank else 0),
             coefficients=summary.coefficients,
             innovation_autocorrelation=summary.innovation_autocorrelation,
@@ -210,6 +210,8 @@ class Detector:
                 raise InputError(
                     f"the state was saved with {name} = {shape.get(name)}, not {value}"
                 )
+        if len(counters) != len(self._engine.counters):
+            raise InputError("the saved state has a damaged header")
         arrays = self._arrays()
         for name, array in arrays.items():
             saved = state.get(name)

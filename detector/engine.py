@@ -20,7 +20,7 @@ from detector.trackers.interface import ClutterEstimator, TrackerOptions
 from ingest.arrange import kept_between, stretches
 from ingest.compiled import aligned_zeros
 from ingest.errors import InputError
-from ingest.power import PowerMeter
+from ingest.power import WORKABLE, PowerMeter
 
 SPAN = 16 * GROUP  # cells; shorter runs would defeat the prefetcher
 PIECE = 20 * SPAN  # samples
@@ -106,20 +106,25 @@ class Engine:
         self._decimation = -(-settings.decimation // row_pulses)
         self.stretch = 8 * -(-max(settings.decimation, 10) // row_pulses)
         self._threads = settings.threads or min(2, _usable_cores())
+        self._settings, self._shape = settings, (n_profiles, n_cells)
+        self._memory_stretches = settings.calibration_pulses / (self.stretch * row_pulses)
+        self.next_row = self.rows = self.invalid = self.past_repairs = self._rows_in_stretch = 0
+        self._start_cold()
+
+    def _start_cold(self) -> None:
+        settings = self._settings
         self.meter = PowerMeter(self._width, settings.balance and not settings.doppler_bins)
-        self.estimator, exact = _estimator(settings, n_profiles, n_cells, self._decimation)
+        self.estimator, exact = _estimator(settings, *self._shape, self._decimation)
+        per_cell_garch = settings.method == "garch" and settings.axis == "time"
         self.threshold = Threshold(
-            n_profiles,
-            n_cells,
+            *self._shape,
             settings.pfa,
             exact,
             calibrate=settings.threshold == "calibrated",
-            backstop=settings.keep_targets
-            and (settings.method, settings.axis) == ("garch", "time"),
-            memory_stretches=settings.calibration_pulses / (self.stretch * row_pulses),
+            backstop=settings.keep_targets and per_cell_garch,
+            memory_stretches=self._memory_stretches,
         )
         self.warm = False
-        self.next_row = self.rows = self.invalid = self._rows_in_stretch = 0
 
     def run(
         self, samples: np.ndarray, is_iq: bool, first: int, levels: np.ndarray | None
@@ -149,13 +154,22 @@ class Engine:
             self.estimator.skip(missed)
 
     def close_stretch(self) -> None:
-        if self._rows_in_stretch:
-            self.meter.close_stretch()
-            stepped = self.threshold.close_stretch(self._rows_in_stretch, self.estimator.by_column)
-            if len(stepped):
-                self.estimator.stepped(stepped)
-            self.warm = self.threshold.warm
-            self._rows_in_stretch = 0
+        n_rows, self._rows_in_stretch = self._rows_in_stretch, 0
+        if not n_rows:
+            return
+        if self.threshold.age % 16 == 0:
+            level = self.threshold.typical_sum() / n_rows
+            if (
+                level < WORKABLE[0] or level > WORKABLE[1]
+            ):  # say, the first pulse was numerical dust
+                self.past_repairs += self.estimator.summary().repairs + self._width
+                self._start_cold()
+                return
+        self.meter.close_stretch()
+        stepped = self.threshold.close_stretch(n_rows, self.estimator.by_column)
+        if len(stepped):
+            self.estimator.stepped(stepped)
+        self.warm = self.threshold.warm
 
     def _stretch(
         self,
@@ -221,18 +235,18 @@ class Engine:
         return invalid
 
     def arrays(self) -> dict[str, np.ndarray]:
-        parts = {"meter": self.meter, "clutter": self.estimator, "threshold": self.threshold}
-        return {
-            f"{part}.{name}": array
-            for part, holder in parts.items()
-            for name, array in holder.arrays().items()  # type: ignore[attr-defined]
+        parts = {
+            "meter": self.meter.arrays(),
+            "clutter": self.estimator.arrays(),
+            "threshold": self.threshold.arrays(),
         }
+        return {f"{part}.{name}": array for part in parts for name, array in parts[part].items()}
 
     @property
     def counters(self) -> list[int]:
-        return [self.next_row, self.rows, self.invalid, self._rows_in_stretch]
+        return [self.next_row, self.rows, self.invalid, self.past_repairs, self._rows_in_stretch]
 
     def resume(self, counters: list[int]) -> None:
         """Go on from restored arrays."""
-        self.next_row, self.rows, self.invalid, self._rows_in_stretch = counters
+        self.next_row, self.rows, self.invalid, self.past_repairs, self._rows_in_stretch = counters
         self.warm = self.threshold.warm

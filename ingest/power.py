@@ -7,6 +7,7 @@ from ingest.compiled import inline, larger, lean_kernel, smaller
 from ingest.errors import InputError
 
 FAINTEST, STRONGEST = 1e-12, 1e15  # the trackers square these in float32
+WORKABLE = 1e-10, 1e11  # a stream that leaves this range needs a new unit
 SPARSE_FLOOR = 0.02  # of the typical echo: what a zero in thresholded video stands for
 ZEROS, ECHOES, CHANGES, FILL = range(4)
 
@@ -159,12 +160,14 @@ class PowerMeter:
             samples = row.astype(np.float64).view(np.complex128) if is_iq else row
             samples = samples[np.isfinite(samples) & (samples != 0)]
             if samples.size:
-                typical = float(np.quantile(np.abs(samples), 0.5, method="lower"))
-                self._gain[0] = 1 / typical if is_iq else typical**-0.5
                 if is_iq and self._balanced:
                     spread = samples[:: -(-samples.size // 255)]
                     self._correction[0] = balance.common_offset(spread.real.copy())
                     self._correction[1] = balance.common_offset(spread.imag.copy())
+                    centred = samples - complex(*self._correction[:2])
+                    samples = centred[centred != 0] if centred.any() else samples
+                typical = float(np.quantile(np.abs(samples), 0.5, method="lower"))
+                self._gain[0] = 1 / typical if is_iq else typical**-0.5
                 return
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -72,13 +72,14 @@ def _solve(
     factors[FACTOR] = factor
     factors[GATE] = min(tail.counted(tail.counts_above(over_level), gate_rate * total), factor)
     if backstop:
+        beyond = tail.counts_above(over_neighbours)
         outright = max(
             tail.exceeded_by(over_neighbours, beside, BACKSTOP_SHARE * pfa, suspects), 1.0
         )
-        if suspects:  # the tail under a shelf is a rough guess
+        if suspects and tail.shelf(beyond):  # the tail under a shelf is a rough guess
             outright = max(outright, 1.5 * factor)
         held = max(tail.exceeded_by(over_neighbours, beside, HELD_RATE, suspects), factor)
-        gate = tail.counted(tail.counts_above(over_neighbours), gate_rate * beside)
+        gate = tail.counted(beyond, gate_rate * beside)
         factors[BACKSTOP_FACTOR], factors[HELD_FACTOR] = outright, min(held, outright)
         factors[BACKSTOP_GATE_FACTOR] = gate
     return total
@@ -169,6 +170,11 @@ class Threshold:
         return bool(self._clock[SAMPLES] >= ENOUGH if self._calibrate else self._recent[1] > 0)
 
     @property
+    def age(self) -> int:
+        """Stretches seen."""
+        return int(self._clock[STRETCHES])
+
+    @property
     def factor(self) -> float:
         return float(self._factors[FACTOR])
 
@@ -207,10 +213,15 @@ class Threshold:
         clutter = np.where(own <= table[BACKSTOP], levels, table[NEIGHBOURS])
         return np.minimum(own, table[BACKSTOP]), clutter
 
+    def typical_sum(self) -> float:
+        """The median power gathered by a cell in this stretch, blanked cells aside; or NaN."""
+        sums = self._table[POWER_SUM, :: self._table.shape[1] // 64 + 1]
+        return float(np.median(sums[sums > 0])) if sums.any() else np.nan
+
     def close_stretch(self, n_pulses: int, lags_steps: bool) -> np.ndarray:
         """Learn from the pulses since the last call; gives the cells whose clutter has stepped."""
         self._clock[STRETCHES] += 1
-        age = int(self._clock[STRETCHES])
+        age = self.age
         stepped = survey.survey(
             self._table, n_pulses, age, lags_steps, self._cells, self._swings, self._groups
         )
@@ -229,14 +240,14 @@ class Threshold:
 
     def _uses_waiting(self) -> bool:
         remembered = self._memory[OVER_LEVEL : OVER_LEVEL + BINS].sum()
-        return bool(self._alone or self._clock[STRETCHES] < YOUTH or remembered < ENOUGH)
+        return bool(self._alone or self.age < YOUTH or remembered < ENOUGH)
 
     def _kept_after(self, n_stretches: int, n_samples: float) -> float:
         """Old counts fade with time, but no faster than new ones replace them.
 
         A young memory is short, to forget how the trackers fared while they were settling.
         """
-        memory = min(self._memory_stretches, self._clock[STRETCHES] / 4)
+        memory = min(self._memory_stretches, self.age / 4)
         return np.exp(-min(n_stretches / memory, n_samples / self._memory_samples))
 
     def _turn_generation(self) -> None:
@@ -258,7 +269,7 @@ class Threshold:
             return  # the counts were thrown out: the factors stand until there are new ones
         trail = self._cells[:, neighbours.TRAIL]
         on_trial = (trail > neighbours.LASTING / 4) & (trail < neighbours.LASTING)
-        suspects = bool(self._clock[STRETCHES] < YOUTH and on_trial.any())
+        suspects = bool(self.age < YOUTH and on_trial.any())
         samples = _solve(
             counts,
             self._pfa,

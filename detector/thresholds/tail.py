@@ -60,9 +60,12 @@ def extrapolated(above: np.ndarray, anchor: float, count: float) -> float:
 
 @kernel
 def is_one_value(counts: np.ndarray) -> bool:
-    """Whether two thirds of the samples lie within a quarter of an octave."""
+    """Whether two thirds of the samples lie within a quarter of an octave, near the mean.
+
+    The commonest value of coarsely quantised noise lies far below its mean.
+    """
     above = counts_above(counts)
-    for index in range(1, BINS - OCTAVE):
+    for index in range(bin_of(np.float32(0.5)), BINS - OCTAVE):
         if above[index] - above[index + OCTAVE // 4] > above[0] * 2 / 3:
             return True
     return False

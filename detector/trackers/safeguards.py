@@ -23,6 +23,7 @@ PRIOR_DEVIATION = 0.2
 FADING = (
     8.0  # forgets the early steps, linearised about a poor guess; it dies with alpha's variance
 )
+WIDEST = 0.25  # deviation of alpha and beta
 RESTART_DEVIATION = 0.05
 MARGIN = 1.25
 LEVEL_GAIN = 1 / 256
@@ -99,16 +100,16 @@ def _project(x: State, p: Covariance, before: float, level: float) -> State:
 
 @inline
 def _process_noise(x: State, p: Covariance, level: float, tuning: Tuning) -> State:
-    """The diagonal of Q. It stops at the prior, as featureless clutter never pins alpha down."""
+    """The diagonal of Q. It stops at a bound, as featureless clutter never pins alpha down."""
     real = type(level)
-    prior, zero = real(PRIOR_DEVIATION**2), real(0)
+    widest, zero = real(WIDEST**2), real(0)
     fading = real(FADING) * p[7] * p[7]
     step = x[1] + real(0.01) * smaller(level, x[0])
     return (
         real(1e-5) * x[0] * x[0],
         tuning.level_drift * step * step if p[4] < level * level else zero,
-        tuning.drift + fading * p[7] if p[7] < prior else zero,
-        tuning.drift + fading * p[9] if p[9] < prior else zero,
+        tuning.drift + fading * p[7] if p[7] < widest else zero,
+        tuning.drift + fading * p[9] if p[9] < widest else zero,
     )
 
 

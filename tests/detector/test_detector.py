@@ -156,6 +156,15 @@ def test_nothing_leaves_a_cell_dead(tracker, axis):
         assert list(found.cell[found.pulse == 11_999]) == list(range(8))
 
 
+@pytest.mark.parametrize("dust", [1e-40, 1e40])
+def test_a_first_pulse_in_quite_another_unit_is_outlived(dust):
+    power = np.random.default_rng(4).standard_exponential((8000, 64))
+    power[0] *= dust
+    detector = Detector(64, pfa=1e-3)
+    assert decisions(power, detector)[4000:].mean() == pytest.approx(1e-3, rel=0.3)
+    assert detector.status().repairs == 64
+
+
 @pytest.mark.parametrize(
     ("pulses", "message"),
     [

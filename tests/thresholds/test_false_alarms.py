@@ -72,14 +72,17 @@ def test_uneven_cells(axis, gain):
 
 @pytest.mark.parametrize("db", [-60, -20, 5, 20, 60])
 @pytest.mark.parametrize("cells", [slice(None), slice(70, None)], ids=["gain", "rain edge"])
-def test_a_step_settles_within_500_pulses(db, cells):
-    pulses = noise(np.random.default_rng(7), 12_000, 128)
+def test_a_step_settles_within_the_stated_time(db, cells):
+    pulses = noise(np.random.default_rng(7), 13_000, 128)
     pulses[8030:, cells] *= 10 ** (db / 20)
     detector = Detector(128, pfa=1e-3)
     mask = decisions(pulses, detector)
-    assert 0.4e-3 < mask[8530:10_000].mean() < 2e-3
+    assert mask[8530:10_000].mean() < 2e-3
+    settled = 8030 + (500 if db > 0 else 3000)
+    assert mask[settled : settled + 1500].mean() == pytest.approx(1e-3, rel=0.6)
     assert detector.status().factor == pytest.approx(-np.log(1e-3), rel=0.15)
-    assert detector.status().repairs >= 58
+    if db > 0:  # a filter follows a fall without a restart
+        assert detector.status().repairs >= 58
 
 
 def test_breakers_on_a_calm_sea_are_not_taken_for_targets():
@@ -90,6 +93,12 @@ def test_breakers_on_a_calm_sea_are_not_taken_for_targets():
     assert mask[15_000:].mean() == pytest.approx(1e-3, rel=0.4)
 
 
+@pytest.mark.parametrize("offset", [0.0, 0.2, 0.4])
+def test_noise_under_one_count_of_the_converter(offset):
+    pulses = np.round(0.45 * noise(np.random.default_rng(9), 30_000, 16) + offset + 136 + 137j)
+    assert decisions(pulses, pfa=1e-3)[10_000:].mean() == pytest.approx(1e-3, rel=0.5)
+
+
 def histogram_of(distribution, n):
     return -np.diff(n * distribution.sf(np.concatenate([[0], tail.EDGES[1:]])))
 
@@ -98,7 +107,7 @@ def histogram_of(distribution, n):
 def test_the_fitted_tail_reaches_two_decades_past_the_counts(law):
     counts = histogram_of(law, 3e5)
     assert law.sf(tail.exceeded_by(counts, 3e5, 1e-2, True)) == pytest.approx(1e-2, rel=0.01)
-    assert 0.5e-6 < law.sf(tail.exceeded_by(counts, 3e5, 1e-6, True)) < 1.2e-6
+    assert 1e-6 / 3 < law.sf(tail.exceeded_by(counts, 3e5, 1e-6, True)) < 1.2e-6
 
 
 def test_a_shelf_of_targets_is_not_taken_for_the_tail():

@@ -72,7 +72,7 @@ def guarded_paper(name, power, level, drift, level_drift, filtered_noise=False):
     alpha, beta = guards.FIRST_GUESS
     x = np.array([level, level * (1 - alpha - beta), alpha, beta])
     p = np.diag([level, level, 1, 1]) ** 2 * guards.PRIOR_DEVIATION**2
-    prior, last = guards.PRIOR_DEVIATION**2, level
+    last = level
     for sample in power:
         predicted, before = x[0], p
         seen = min(sample, 5 * predicted) + np.exp(-5) * predicted
@@ -84,7 +84,7 @@ def guarded_paper(name, power, level, drift, level_drift, filtered_noise=False):
         k_drift = level_drift * (x[1] + 0.01 * min(level, x[0])) ** 2
         spreads = np.diag(before)[2:]
         walk = drift + guards.FADING * spreads[0] ** 2 * spreads
-        q = np.diag([1e-5 * x[0] ** 2, k_drift, *(walk * (spreads < prior))])
+        q = np.diag([1e-5 * x[0] ** 2, k_drift, *(walk * (spreads < guards.WIDEST**2))])
         ahead = paper.predict(name, x, p, driver, q, 1.0)
         yield x, p, driver, *ahead
         (x, p), level = ahead, level + (predicted - level) / 256
