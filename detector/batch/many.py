@@ -133,7 +133,7 @@ def run_on_ray(
 
 def _outcomes(futures: dict[Future[Outcome], Task]) -> Iterator[tuple[Task, Outcome]]:
     for future in as_completed(futures):
-        error = future.exception()  # such as a worker that was killed; the others go on
+        error = future.exception()  # such as a worker that was killed
         outcome = Outcome(error=f"{type(error).__name__}: {error}") if error else future.result()
         yield futures[future], outcome
 

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,6 +18,7 @@ from ingest.errors import InputError
 
 _REPORT_S = 1.0
 _OVERDUE_S = 5.0
+_FROZEN_S = 60.0
 _STOP_S = 10.0
 
 
@@ -38,7 +40,8 @@ class Keeper:
         self._stopping = threading.Event()
         self._log = LimitedLog()
         options = {"num_cpus": cpus, "max_restarts": -1, "scheduling_strategy": "SPREAD"}
-        self._actor = ray.remote(**options)(FeedActor).remote(config)
+        self._new_actor = partial(ray.remote(**options)(FeedActor).remote, config)
+        self._actor = self._new_actor()
 
     @property
     def up(self) -> bool:
@@ -73,20 +76,29 @@ class Keeper:
     def _follow(self) -> None:
         """Returns when the actor has stopped, or needs opening again."""
         while not self._stopping.is_set():
-            report = self._call(self._actor.report, self._mirror.stamps)
+            try:
+                report = self._call(self._actor.report, self._mirror.stamps, limit_s=_FROZEN_S)
+            except TimeoutError:
+                if self._stopping.is_set():
+                    raise
+                self._restart("its process does not answer")
+                return
             if report is None:
                 self._lost("its process ended")
                 return
             self._take(report)
             if not report.alive:
-                self._lost("its service failed or stalled")
-                self._ray.kill(self._actor, no_restart=False)
-                self._stopping.wait(_REPORT_S)
+                self._restart("its service failed or stalled")
                 return
             self._heard, self._absence = time.monotonic(), "does not answer"
             self._stopping.wait(_REPORT_S)
         if report := self._call(self._actor.stop, self._mirror.stamps):
             self._take(report)
+
+    def _restart(self, why: str) -> None:
+        self._lost(why)
+        self._ray.kill(self._actor, no_restart=False)
+        self._stopping.wait(_REPORT_S)
 
     def _take(self, report: Report) -> None:
         self._problems, self.streams = report.problems, report.streams
@@ -100,17 +112,23 @@ class Keeper:
             self.checkpoint_failures += 1
             self._say(logging.ERROR, "checkpoint_failed", f"cannot keep its checkpoint: {error}")
 
-    def _call(self, method: Any, *arguments: Any, grace_s: float = _STOP_S) -> Any:
-        """Waits as long as it takes Ray to find a node, but only `grace_s` after `stop`."""
+    def _call(
+        self, method: Any, *arguments: Any, limit_s: float = math.inf, grace_s: float = _STOP_S
+    ) -> Any:
+        """Raises TimeoutError after `limit_s`, or `grace_s` after `stop`."""
         pending, step_s = method.remote(*arguments), 0.2
         while not self._ray.wait([pending], timeout=step_s)[0]:
-            if self._stopping.is_set() and (grace_s := grace_s - step_s) <= 0:
-                raise TimeoutError("it did not answer before the stop")
+            limit_s = (min(limit_s, grace_s) if self._stopping.is_set() else limit_s) - step_s
+            if limit_s <= 0:
+                raise TimeoutError("it did not answer")
         return self._ray.get(pending)
 
     def _failed(self, error: Exception) -> None:
         exceptions = self._ray.exceptions
-        if isinstance(error, exceptions.RayActorError) and self.place is not None:
+        died = isinstance(error, exceptions.RayActorError)
+        if getattr(error, "actor_init_failed", False):  # which Ray never tries again
+            died, self._actor = False, self._new_actor()
+        if died and self.place is not None:
             self._lost("its process or its node ended")
         elif self._stopping.is_set():
             self._say(logging.WARNING, "feed_lost", f"was not stopped cleanly: {error}")
