@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test test-install lint bench clean
 
 install: .venv/installed
 
@@ -10,6 +10,9 @@ demo: .venv/installed
 
 test: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-install:
+	PYTHON=$(PYTHON) .ci/install-check
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -166,7 +166,9 @@ class Engine:
                 self._start_cold()
                 return
         self.meter.close_stretch()
-        stepped = self.threshold.close_stretch(n_rows, self.estimator.by_column)
+        stepped = self.threshold.close_stretch(
+            n_rows, self.estimator.by_column, self.meter.thresholded
+        )
         if len(stepped):
             self.estimator.stepped(stepped)
         self.warm = self.threshold.warm

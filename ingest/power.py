@@ -9,7 +9,7 @@ from ingest.errors import InputError
 FAINTEST, STRONGEST = 1e-12, 1e15  # the trackers square these in float32
 WORKABLE = 1e-10, 1e11  # a stream that leaves this range needs a new unit
 SPARSE_FLOOR = 0.02  # of the typical echo: what a zero in thresholded video stands for
-ZEROS, ECHOES, CHANGES, FILL = range(4)
+LOW, ECHOES, CHANGES, FILL = range(4)
 
 
 @lean_kernel
@@ -92,27 +92,29 @@ def _from_real(pulses: np.ndarray, left: int, gain: float, fill: float, out: np.
 
 
 @lean_kernel
-def _observe_zeros(pulses: np.ndarray, first: int, was_zero: np.ndarray, tally: np.ndarray) -> None:
-    """Count, on every eighth pulse, the zeros and how many of them come and go."""
+def _observe_floor(pulses: np.ndarray, first: int, was_low: np.ndarray, tally: np.ndarray) -> None:
+    """Count, on every eighth pulse, the samples at its lowest value and how many come and go."""
     for pulse in range(-first % 8, len(pulses), 8):
-        row = pulses[pulse]
-        zeros = changes = 0
+        row, floor = pulses[pulse], pulses.dtype.type(np.inf)
+        for sample in row:
+            floor = smaller(sample, floor)
+        low = changes = 0
         for cell in range(len(row)):
-            zeros += row[cell] == 0
-        if zeros < len(row):
+            low += row[cell] == floor
+        if low < len(row):
             for cell in range(len(row)):
-                changes += (row[cell] == 0) != was_zero[cell]
-                was_zero[cell] = row[cell] == 0
-            tally[ZEROS] += zeros
-            tally[ECHOES] += len(row) - zeros
+                changes += (row[cell] == floor) != was_low[cell]
+                was_low[cell] = row[cell] == floor
+            tally[LOW] += low - 1  # one is lowest in any pulse
+            tally[ECHOES] += len(row) - low
             tally[CHANGES] += changes
 
 
 class PowerMeter:
     """Takes rows of real power, or of I and Q interleaved.
 
-    A zero is a blanked cell, and stays 0. But where most samples are zeros that come and go,
-    the radar has thresholded its video, and a zero becomes a level well under the echoes.
+    A zero is a blanked cell, and stays 0. But where most samples sit at one floor and echoes come
+    and go, the radar has thresholded its video, and a zero becomes a level well under the echoes.
     """
 
     def __init__(self, n_cells: int, balanced: bool) -> None:
@@ -120,20 +122,24 @@ class PowerMeter:
         self._gain = np.zeros(1)  # on amplitude; 0 until a sample has been seen
         self._correction = balance.no_correction()
         self._probes = balance.new_probes(n_cells)
-        self._was_zero = np.zeros(n_cells, np.bool_)
-        self._zeros = np.zeros(FILL + 1)
+        self._was_low = np.zeros(n_cells, np.bool_)
+        self._floor = np.zeros(FILL + 1)
 
     @property
     def unit(self) -> float:
         """The input's power for which we give 1."""
         return float(self._gain[0] or 1) ** -2
 
+    @property
+    def thresholded(self) -> bool:
+        return bool(self._floor[FILL])
+
     def observe(self, pulses: np.ndarray, is_iq: bool, first_pulse: int) -> None:
         """Learn from pulses of one stretch. Call it before converting them."""
         if not self._gain[0]:
             self._begin(pulses, is_iq)
         if not is_iq:
-            _observe_zeros(pulses, first_pulse, self._was_zero, self._zeros)
+            _observe_floor(pulses, first_pulse, self._was_low, self._floor)
         elif self._balanced:
             balance.observe(pulses, self._correction, self._probes)
 
@@ -141,7 +147,7 @@ class PowerMeter:
         """Fill `out` from the cells that start at `left`; gives the count of invalid samples."""
         if is_iq:
             return _from_iq(pulses, left, self._gain[0], self._correction, out)
-        return _from_real(pulses, left, self._gain[0], self._zeros[FILL], out)
+        return _from_real(pulses, left, self._gain[0], self._floor[FILL], out)
 
     def corrected(self, pulses: np.ndarray, out: np.ndarray) -> int:
         """Fill `out` with balanced I/Q in our unit; gives the count of invalid samples."""
@@ -149,10 +155,10 @@ class PowerMeter:
 
     def close_stretch(self) -> None:
         balance.close_stretch(self._probes, self._correction)
-        zeros, echoes, changes, _ = self._zeros
+        low, echoes, changes, _ = self._floor
         if echoes:
-            self._zeros[FILL] = SPARSE_FLOOR if zeros > echoes and changes > 0.15 * echoes else 0
-            self._zeros[:FILL] *= 0.9
+            self._floor[FILL] = SPARSE_FLOOR if low > 2 * echoes and changes > 0.15 * echoes else 0
+            self._floor[:FILL] *= 0.9
 
     def _begin(self, pulses: np.ndarray, is_iq: bool) -> None:
         """Take the unit, and a first offset, from the first pulse that holds a sample."""
@@ -175,6 +181,6 @@ class PowerMeter:
             "gain": self._gain,
             "correction": self._correction,
             "probes": self._probes,
-            "was_zero": self._was_zero,
-            "zeros": self._zeros,
+            "was_low": self._was_low,
+            "floor": self._floor,
         }

@@ -58,10 +58,6 @@ def _solve(
     if total < ENOUGH / 10:
         return 0.0
     rate = pfa
-    # Thresholded video is mostly one value: it has no tail to learn, and all land would fire.
-    if beside > 0 and tail.is_one_value(over_neighbours):
-        factors[:BACKSTOP_FACTOR], factors[BACKSTOP_FACTOR:] = textbook, np.inf
-        return total
     backstop = backstop and beside >= ENOUGH
     if backstop:
         # The cell's own test gets what the backstop leaves of the Pfa, so their union holds it.
@@ -218,7 +214,7 @@ class Threshold:
         sums = self._table[POWER_SUM, :: self._table.shape[1] // 64 + 1]
         return float(np.median(sums[sums > 0])) if sums.any() else np.nan
 
-    def close_stretch(self, n_pulses: int, lags_steps: bool) -> np.ndarray:
+    def close_stretch(self, n_pulses: int, lags_steps: bool, thresholded: bool) -> np.ndarray:
         """Learn from the pulses since the last call; gives the cells whose clutter has stepped."""
         self._clock[STRETCHES] += 1
         age = self.age
@@ -233,7 +229,10 @@ class Threshold:
         if turned:
             self._turn_generation()
         due = age % 8 == 0 or age < GENERATION
-        if turned or not self.warm or (due and self._uses_waiting()):
+        if thresholded:  # such video has no tail to learn, and the backstop would fire on all land
+            self._use_textbook()
+            self._clock[SAMPLES] = max(ENOUGH, self._clock[SAMPLES])
+        elif turned or not self.warm or (due and self._uses_waiting()):
             self.calibrate()
         _set_backstops(self._factors, self._cells, self._table)
         return stepped
@@ -258,9 +257,12 @@ class Threshold:
         self._waiting[1] = self._waiting[0]
         self._waiting[0] = 0
 
+    def _use_textbook(self) -> None:
+        self._factors[:BACKSTOP_FACTOR], self._factors[BACKSTOP_FACTOR:] = self._textbook, np.inf
+
     def calibrate(self) -> None:
         if not self._calibrate:
-            self._factors[FACTOR] = self._factors[GATE] = self._textbook
+            self._use_textbook()
             return
         counts = self._memory
         if self._uses_waiting():

@@ -13,6 +13,7 @@ EDGES = (np.arange(_FIRST, _FIRST + BINS + 1, dtype=np.int32) << 19).view(np.flo
 
 COUNTABLE = 80.0  # exceedances, which come in clumps; rarer rates are extrapolated
 LEAST_SHELF = 30.0  # samples
+WEAKEST_TARGETS = 16  # ratio; a shelf lower down may be a step of a coarse converter
 MOST_TARGETS = 0.03  # share of the samples that can be set aside as targets
 
 
@@ -38,7 +39,9 @@ def counted(above: np.ndarray, count: float) -> float:
         index += 1
     if above[index] <= count:
         return EDGES[index]
-    beyond = max(above[index + 1], 0.5 * count)
+    beyond = above[index + 1]
+    if beyond < above[index] / 8:  # no tail falls so fast: it is one value of a coarse converter
+        return EDGES[index + 1]
     part = np.log(above[index] / count) / np.log(above[index] / beyond)
     return EDGES[index] + part * (EDGES[index + 1] - EDGES[index])
 
@@ -59,24 +62,12 @@ def extrapolated(above: np.ndarray, anchor: float, count: float) -> float:
 
 
 @kernel
-def is_one_value(counts: np.ndarray) -> bool:
-    """Whether two thirds of the samples lie within a quarter of an octave, near the mean.
-
-    The commonest value of coarsely quantised noise lies far below its mean.
-    """
-    above = counts_above(counts)
-    for index in range(bin_of(np.float32(0.5)), BINS - OCTAVE):
-        if above[index] - above[index + OCTAVE // 4] > above[0] * 2 / 3:
-            return True
-    return False
-
-
-@kernel
 def shelf(above: np.ndarray) -> int:
     """Where a steep fall ends in a level or rising stretch, or 0.
 
     Clutter thins out steadily. Targets too brief to be recognised cell by cell make a shelf.
     """
+    strong = above[bin_of(np.float32(WEAKEST_TARGETS))]
     for index in range(OCTAVE, BINS - 2 * OCTAVE):
         if above[index] > MOST_TARGETS * above[0]:
             continue
@@ -87,7 +78,7 @@ def shelf(above: np.ndarray) -> int:
             break
         # Had the fall gone on as it began, here^2 / (before - here) would lie beyond.
         surplus = beyond * (before - here) / max(here * here, 1.0)
-        if 1.4 * here < beyond < 2 * before and surplus > 4:
+        if 1.4 * here < beyond < 2 * before and surplus > 4 and strong > 0.4 * beyond:
             return index
     return 0
 

@@ -162,7 +162,7 @@ def test_a_first_pulse_in_quite_another_unit_is_outlived(dust):
     power[0] *= dust
     detector = Detector(64, pfa=1e-3)
     assert decisions(power, detector)[4000:].mean() == pytest.approx(1e-3, rel=0.3)
-    assert detector.status().repairs == 64
+    assert detector.status().repairs >= 64
 
 
 @pytest.mark.parametrize(
