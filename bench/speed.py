@@ -63,7 +63,7 @@ def over(source: Iterator[np.ndarray], work: Callable[[np.ndarray], object]) -> 
 
 def detecting(source: Iterator[np.ndarray], threads: int = 1, **settings: object) -> Job:
     detector = Detector(next(source).shape[1], threads=threads, **settings)
-    while not detector.warm or detector.next_pulse < 4000:
+    while detector.next_pulse < 14_000:  # past the young calibration
         detector.process(next(source))
     return over(source, detector.process)
 

@@ -39,6 +39,12 @@ def _scored(score: float, evidence: float) -> float:
     return smaller(larger(score + evidence, np.float32(0)), np.float32(2 * LASTING))
 
 
+@inline
+def _inherit(scores: np.ndarray, evidence: np.ndarray, others: np.ndarray) -> None:
+    for cell in range(len(others)):
+        scores[cell] = larger(scores[cell], others[cell] * np.float32(evidence[cell] > 0))
+
+
 @kernel
 def _convict(now: np.ndarray, cells: np.ndarray, swing: float) -> np.ndarray:
     """Score the evidence for a target that stays in a cell, or moves on; marks where they are.
@@ -56,26 +62,30 @@ def _convict(now: np.ndarray, cells: np.ndarray, swing: float) -> np.ndarray:
         stay[cell] = _scored(stay[cell], evidence[cell])
 
     reach, inherited = min(n_cells // 32 + 1, 4), trail.copy()
-    for cell in range(n_cells):
-        if evidence[cell] > 0:
-            for other in trail[max(cell - reach, 0) : cell + reach + 1]:
-                inherited[cell] = larger(inherited[cell], other)
-    for cell in range(n_cells):
-        trail[cell] = _scored(inherited[cell], evidence[cell])
+    for shift in range(1, reach + 1):
+        _inherit(inherited, evidence, trail[shift:])
+        _inherit(inherited[shift:], evidence[shift:], trail[: n_cells - shift])
 
     slow, age, was_held = cells[SLOW], cells[AGE], cells[HELD]
-    standing_out, marks = np.float32(max(swing, 5 * uneven, 3 * DB)), np.zeros(n_cells, np.uint8)
+    standing_out, held = np.float32(max(swing, 5 * uneven, 3 * DB)), np.empty_like(now)
+    n_convicted = 0
     for cell in range(n_cells):
-        stands = slow[cell] - around[cell] > standing_out and age[cell] > neighbours.MEMORY // 2
-        held = stands or stay[cell] >= LASTING
-        if held or trail[cell] >= LASTING:
-            margin = 1 if held else reach
+        trail[cell] = _scored(inherited[cell], evidence[cell])
+        stands = (slow[cell] - around[cell] > standing_out) & (age[cell] > neighbours.MEMORY // 2)
+        held[cell] = stands | (stay[cell] >= LASTING)
+        n_convicted += stands | (trail[cell] >= LASTING)
+
+    marks = np.zeros(n_cells, np.uint8)
+    for cell in range(n_cells if n_convicted else 0):
+        if held[cell] or trail[cell] >= LASTING:
+            margin = 1 if held[cell] else reach
             for other in range(max(cell - margin, 0), min(cell + margin + 1, n_cells)):
                 marks[other] |= NEAR_TARGET
             if inherited[cell] < LASTING and not was_held[cell]:
                 marks[cell] |= NEW_TARGET
                 trail[cell] = 2 * LASTING  # or a fading target would be news again and again
-        was_held[cell] = held
+    for cell in range(n_cells):
+        was_held[cell] = held[cell]
     return marks
 
 

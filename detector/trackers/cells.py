@@ -32,19 +32,28 @@ REWARM = 32  # samples averaged at a restart, during which the cell has no predi
 
 def across_cells(name: str, step: Any) -> Any:
     @inline
+    def advance(tile: np.ndarray, lane: int, power: float, tuning: Tuning) -> bool:
+        state, _, _ = step(load(tile, lane), power, power, tuning)
+        store(tile, lane, state)
+        return needs_restart(state, tuning)
+
+    @inline
     def learn(tile: np.ndarray, power: np.ndarray, tuning: Tuning) -> int:
         """One sample for each lane of a tile; gives the number of restarts."""
-        unsettled = np.int32(0)
+        idle = unsettled = np.int32(0)
         for lane in range(len(power)):
-            state = load(tile, lane)
             running, seen = tile[WAIT + lane] == 0, power[lane] > 0
-            tile[IN_USE + lane] = with_margin(state) if running else np.float32(np.inf)
-            state, _, _ = step(state, power[lane], power[lane], tuning)
-            if running & seen:
-                store(tile, lane, state)
-            unsettled = np.int32(
-                unsettled | (seen & (needs_restart(state, tuning) | (not running)))
-            )
+            tile[IN_USE + lane] = with_margin(load(tile, lane)) if running else np.float32(np.inf)
+            idle = np.int32(idle | (not (running & seen)))
+            unsettled = np.int32(unsettled | (seen & (not running)))
+        # The usual case has a loop of its own, as masked stores are very slow on AMD's AVX2.
+        if idle:
+            for lane in range(len(power)):
+                if (tile[WAIT + lane] == 0) & (power[lane] > 0):
+                    unsettled = np.int32(unsettled | advance(tile, lane, power[lane], tuning))
+        else:
+            for lane in range(len(power)):
+                unsettled = np.int32(unsettled | advance(tile, lane, power[lane], tuning))
         restarts = 0
         if unsettled:
             for lane in range(len(power)):
