@@ -101,6 +101,14 @@ class Feed:
             self._send(stream, block.part(start, start + step))
         self._next_seq[stream] = block.seq + block.n_pulses
 
+    def restart(self) -> None:
+        """Begin a new numbering, so that a step back in `seq` cannot pass for a repeat.
+
+        Arrays are numbered from 0 again, on every stream of this feed.
+        """
+        self._session += 1
+        self._next_seq.clear()
+
     def close(self) -> None:
         """Close, once what was sent has left."""
         if not self._patient:

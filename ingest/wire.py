@@ -22,6 +22,8 @@ MAX_STREAM_NAME = 64
 MAX_HEADER_BYTES = 1 << 20
 MAX_PULSES = 1 << 20
 MAX_SEQ = 1 << 62
+MIN_PRF_HZ, MAX_PRF_HZ = 1e-3, 1e12
+PRF_RULE = f"prf_hz must be from {MIN_PRF_HZ:g} to {MAX_PRF_HZ:g}"
 
 # Every reason that a message can be refused for. Fixed, since they become metric labels.
 REASONS = (
@@ -221,8 +223,8 @@ def _read_metadata(header: dict[Any, Any], block: PulseBlock) -> None:
             raise Rejected("metadata", f"time_ns must be a Unix time in ns, not {_shown(value)}")
         block.time_ns = int(value)
     if (value := get("prf_hz")) is not None:
-        if type(value) not in (int, float) or not 1e-3 <= value <= 1e12:
-            raise Rejected("metadata", f"prf_hz must be from 0.001 to 1e12, not {_shown(value)}")
+        if type(value) not in (int, float) or not MIN_PRF_HZ <= value <= MAX_PRF_HZ:
+            raise Rejected("metadata", f"{PRF_RULE}, not {_shown(value)}")
         block.prf_hz = float(value)
     if (value := get("range0_m")) is not None:
         block.range0_m = _number("range0_m", value, -inf)

@@ -91,8 +91,8 @@ groups:
           summary: "{{ $labels.stream }} has not learned its clutter"
           description: Its samples may be all zero or NaN, or its cell count may keep changing.
 
-      # The rate includes brief targets, such as every ship that a rotating beam sweeps over. The
-      # 1e-4 is their allowance: raise it for busy waters.
+      # Only lasting targets are left out of the rate. Land, interference and brief echoes, such as
+      # every ship under a rotating beam, count: the 1e-4 is their allowance, to raise where needed.
       - alert: CfarExceedanceHigh
         expr: >
           cfar_exceedance_rate > 10 * cfar_design_pfa + 1e-4

@@ -5,7 +5,6 @@ from importlib.metadata import PackageNotFoundError, version
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
@@ -39,7 +38,7 @@ _PER_STREAM: dict[str, tuple[str, Callable[[Stream, Status], float]]] = {
     "last_pulse_age_seconds": ("Time since the last new pulse.", lambda s, _: s.quiet_s()),
     "design_pfa": ("False-alarm probability asked for.", lambda s, _: s.chain.settings.pfa),
     "exceedance_rate": (
-        "Recent share of tests that fired, targets aside.",
+        "Recent share of tests that fired. Lasting targets are left out; brief echoes count.",
         lambda _, d: d.exceedance_rate,
     ),
     "threshold_factor": ("Threshold over the clutter level.", lambda _, d: d.factor),
@@ -50,14 +49,7 @@ _PER_STREAM: dict[str, tuple[str, Callable[[Stream, Status], float]]] = {
 }
 
 
-def registry_of(engine: "Engine") -> CollectorRegistry:
-    registry = CollectorRegistry()
-    registry.register(_Collector(engine))
-    ProcessCollector(registry=registry)
-    return registry
-
-
-class _Collector(Collector):
+class ServiceMetrics(Collector):
     def __init__(self, engine: "Engine") -> None:
         self._engine = engine
         try:
@@ -94,7 +86,7 @@ def _of_service(engine: "Engine") -> Iterator[Metric]:
 
 
 def _of_streams(streams: list[Stream]) -> Iterator[Metric]:
-    pairs = [(stream, stream.status()) for stream in streams]
+    pairs = [(stream, stream.scraped_status()) for stream in streams]
     for name, (text, read) in _PER_STREAM.items():
         yield _family(name, text, {(s.name,): read(s, status) for s, status in pairs}, "stream")
     senders = {(stream.name,): stream.asterix.sender for stream in streams if stream.asterix}

@@ -18,7 +18,7 @@ from detector.service.inputs import open_input
 from detector.service.logs import report
 from detector.service.publisher import Publisher
 from detector.service.settings import ServiceSettings
-from detector.service.web import WebServer
+from detector.service.web import open_web
 from detector.settings import Settings
 
 
@@ -72,7 +72,7 @@ class Service:
             access.warn_if_open("output", publisher.address)
             engine = Engine(self.config, access, publisher, checkpoints)
             if settings.metrics != "off":
-                web = WebServer(settings.metrics, engine)
+                web = open_web(settings.metrics, engine)
                 resources.callback(web.close)
                 self.metrics_address = web.address
                 access.warn_if_open("metrics port", web.address)

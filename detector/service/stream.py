@@ -54,6 +54,7 @@ class Stream:
         self._profile_ns = 0
         self._latencies_ns: list[int] = []
         self._was_silent = False
+        self._scraped = _UNKNOWN
 
     @property
     def progress(self) -> int:
@@ -107,6 +108,15 @@ class Stream:
     def status(self) -> Status:
         detector = self.chain.detector
         return _UNKNOWN if detector is None else detector.status()
+
+    def scraped_status(self) -> Status:
+        """For other threads: the last good status, should they catch the detector mid-change."""
+        try:
+            self._scraped = self.status()
+        except Exception as error:
+            text = f"the detector metrics of {self.name} are those of the scrape before"
+            self._log.report(logging.WARNING, "stale", text, stream=self.name, exc_info=error)
+        return self._scraped
 
     def maintain(self, now_ns: int) -> None:
         """Notice silence and watchers, and send the profile that is due."""

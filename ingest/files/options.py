@@ -7,6 +7,7 @@ from typing import Literal, get_args
 from ingest.block import PulseBlock, Scale
 from ingest.errors import InputError
 from ingest.samples import SAMPLE_TYPES
+from ingest.wire import MAX_PRF_HZ, MIN_PRF_HZ, PRF_RULE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +46,7 @@ class ReadOptions:
             if value is not None and not 0 <= value < math.inf:
                 raise InputError(f"{name} must be zero or more, not {value}")
         if self.prf_hz is not None and not _is_prf(self.prf_hz):
-            raise InputError(f"prf_hz must be from 0.001 to 1e12, not {self.prf_hz}")
+            raise InputError(f"{PRF_RULE}, not {self.prf_hz}")
         if self.range_axis not in (None, 0, 1):
             raise InputError(f"range_axis must be 0 or 1, not {self.range_axis}")
         if self.scale not in (None, *get_args(Scale)):
@@ -71,4 +72,4 @@ class ReadOptions:
 
 
 def _is_prf(hertz: float) -> bool:
-    return 1e-3 <= hertz <= 1e12
+    return MIN_PRF_HZ <= hertz <= MAX_PRF_HZ

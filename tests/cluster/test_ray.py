@@ -1,14 +1,16 @@
 """Ray probes outside addresses as it starts, so its tests run where there is no way out."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
-from tests.deploy.tools import tool
+from tests.deploy.tools import lacking, tool
 
 # With a process namespace too, nothing that Ray started can outlive the test.
 SEALED = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
@@ -17,11 +19,15 @@ SEALED += ["sh", "-c", 'PATH="$PATH:/usr/sbin:/sbin" ip link set lo up && "$@"',
 
 @pytest.mark.timeout(900)
 def test_two_ray_nodes_in_a_network_namespace():
-    pytest.importorskip("ray", reason="needs the ray extra")
+    if not find_spec("ray"):
+        lacking("the ray extra")
+    tool("unshare", "util-linux")
+    if not shutil.which("ip", path=f"{os.environ['PATH']}:/usr/sbin:/sbin"):
+        lacking("ip: install iproute2")
     try:
         subprocess.run([*SEALED, "true"], check=True, capture_output=True, text=True)
-    except (OSError, subprocess.CalledProcessError) as error:
-        pytest.skip(f"cannot make a network namespace: {getattr(error, 'stderr', error)}")
+    except subprocess.CalledProcessError as error:  # the kernel or a container forbids it
+        pytest.skip(f"cannot make a network namespace: {error.stderr}")
     tool("prometheus", "prometheus")
     # A short path, since Ray's sockets go in it.
     with tempfile.TemporaryDirectory(prefix="ray", dir="/tmp") as home:

@@ -18,10 +18,13 @@ from bench.served import get
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
+def lacking(what):
+    """Skip the test; but in CI, which installs all that the tests need, fail it."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
 def tool(name, package):
-    if path := shutil.which(name):
-        return path
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {name}: install {package}")
+    return shutil.which(name) or lacking(f"{name}: install {package}")
 
 
 def run(*command, **options):

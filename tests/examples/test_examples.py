@@ -15,6 +15,7 @@ from bench.served import ANY_PORT, ServiceProcess, scrape
 from detector.service.subscriber import Subscriber
 from detector.stonesoup import PlotReader
 from ingest import Feed, InputError
+from tests.deploy.tools import lacking
 
 ROOT = Path(__file__).parents[2]
 PATIENCE_S = 120
@@ -44,8 +45,8 @@ def succeeds(*command):
 
 def test_a_feed_and_a_subscriber_in_c(start, tmp_path):
     headers = ["-include", "zmq.h", "-include", "msgpack.h"]
-    if not os.environ.get("CI") and not succeeds("cc", "-E", *headers, "-xc", os.devnull):
-        pytest.skip("needs a C compiler, libzmq3-dev and libmsgpack-dev")
+    if not succeeds("cc", "-E", *headers, "-xc", os.devnull):
+        lacking("a C compiler, libzmq3-dev and libmsgpack-dev")
     for name in ("feed", "subscriber"):
         source, libraries = ROOT / f"examples/{name}.c", ["-lzmq", "-lmsgpackc", "-lm"]
         subprocess.run(

@@ -1,6 +1,5 @@
 import json
 import logging
-import shutil
 import subprocess
 import time
 
@@ -15,6 +14,7 @@ from detector.chain import Chain
 from detector.config import Config
 from detector.service import logs
 from ingest import Feed, InputError, PulseBlock
+from tests.deploy.tools import tool
 
 OFTEN = Config.of(Settings(pfa=1e-2, decimation=2))
 FATES = ("", "missing_", "repeated_", "rejected_", "shed_")
@@ -253,11 +253,40 @@ def test_a_port_in_use_is_named_and_nothing_stays_open(rig):
             rig.serve(**{name: address})
 
 
-@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
 def test_promtool_accepts_the_metrics(rig, tmp_path):
+    promtool = tool("promtool", "prometheus")
     service = rig.serve(checkpoint_dir=str(tmp_path))
     listener = rig.listen(service)
     rig.feed(service).send(rig.clutter(10))
     rig.gather(listener, 10)
     text = get(service.metrics_address, "/metrics")[1]
-    subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
+    subprocess.run([promtool, "check", "metrics"], input=text, text=True, check=True)
+
+
+def test_a_scrape_outlives_a_detector_that_cannot_be_read(rig, monkeypatch, caplog):
+    service = rig.serve()
+    listener, feed = rig.listen(service), rig.feed(service)
+    feed.send(rig.clutter(10))
+    rig.gather(listener, 10)
+    assert rig.metrics(service)["cfar_tests_total", "radar"] == 400
+    monkeypatch.setattr(Detector, "status", lambda _: [][0])
+    feed.send(rig.clutter(10))
+    rig.gather(listener, 10)
+    metrics = rig.metrics(service)
+    assert (metrics["cfar_pulses_total", "radar"], metrics["cfar_tests_total", "radar"]) == (
+        20,
+        400,
+    )
+    assert "IndexError" in caplog.text
+
+
+def test_a_feed_that_restarts_is_not_taken_to_repeat_itself(rig):
+    service = rig.serve()
+    listener, feed = rig.listen(service), rig.feed(service)
+    for _ in range(2):
+        feed.send(rig.clutter(10))
+        assert rig.gather(listener, 10)[0]["first_pulse"] == 0
+        feed.restart()
+    metrics = rig.metrics(service)
+    assert metrics["cfar_feed_restarts_total", "radar"] == 1
+    assert metrics["cfar_repeated_pulses_total", "radar"] == 0

@@ -80,7 +80,7 @@ def command(
         with tqdm(total=total, unit=" pulses", unit_scale=True, disable=None, leave=False) as bar:
             for block in blocks if flat_out else paced(blocks, speed or 1):
                 if block.seq < next_seq:
-                    feed._session += 1  # a recorded restart, which must not pass for a repeat
+                    feed.restart()
                 feed.send(block)
                 next_seq = block.seq + block.n_pulses
                 bar.update(block.n_pulses)
