@@ -14,6 +14,11 @@ from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.sockets import KeyFile, attach, secure_client
 
+NO_RECEIVER_HINT = (
+    "is the service running? One side must bind and the other connect, pub goes with sub and "
+    "push with pull, and any keys must match"
+)
+
 _MESSAGE_BYTES = 8 << 20
 _MESSAGE_PULSES = 1 << 16
 
@@ -136,8 +141,7 @@ class Feed:
         wire.decode(frames)  # the sender is the one who can mend a mistake, so it hears of it
         if not self._wait(stream, self._timeout if self._patient else 0, 1) and self._patient:
             raise TimeoutError(
-                f"no receiver at {self.address} within {self._timeout:g} s: is the service "
-                "running, with the matching socket type and keys?"
+                f"no receiver at {self.address} within {self._timeout:g} s: {NO_RECEIVER_HINT}"
             )
         try:
             self._socket.send_multipart(frames)

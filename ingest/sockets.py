@@ -29,6 +29,8 @@ def attach(socket: zmq.Socket, address: str, *, bind: bool) -> str:
         socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
     except zmq.ZMQError as error:
         hint = "" if "://" in address else "; an address looks like tcp://127.0.0.1:5555"
+        if not bind and "//*" in address:
+            hint = "; * can only be bound, so name a host, or bind (for the service, input_bind)"
         action = "bind" if bind else "connect to"
         raise InputError(
             f"cannot {action} {address}: {zmq.strerror(error.errno or 0)}{hint}"

@@ -12,6 +12,7 @@ from types import ModuleType
 from detector.batch.run import Summary, detect_recording, doubts_about
 from detector.plots import PlotSettings
 from detector.settings import Settings
+from detector.wording import in_words
 from ingest.errors import InputError, MissingExtraError
 from ingest.files import ReadOptions, Recording, open_recording
 
@@ -68,7 +69,7 @@ class Method:
                 warnings = (*recording.warnings, *doubts_about(recording, self.settings))
                 summary = self.detect(recording, task.output, task.plots_output)
         except (InputError, MissingExtraError, OSError) as error:
-            return Outcome(error=str(error))
+            return Outcome(error=in_words(error))
         return Outcome(summary, warnings=warnings)
 
 

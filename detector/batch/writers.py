@@ -22,6 +22,9 @@ _FORMAT_OF_SUFFIX = {
     ".json": "jsonl",
     ".sigmf-meta": "sigmf",
 }
+# More likely a slip, or the name of a recording, than a wish for CSV under that name.
+_NOT_TEXT = {".npy", ".npz", ".mat", ".h5", ".hdf5", ".cdf", ".nc", ".sigmf", ".sigmf-data"}
+_NOT_TEXT |= {".xlsx", ".xls", ".parquet", ".gz", ".zip", ".png"}
 
 
 class Writer:
@@ -77,6 +80,10 @@ class _Annotations(Writer):
 
 @contextmanager
 def open_writer(path: Path, format: str | None, recording: Recording) -> Iterator[Writer]:
+    if format is None and path.suffix.lower() in _NOT_TEXT:
+        raise InputError(
+            f"{path}: results are not written as {path.suffix}; end the name in .csv or .jsonl"
+        )
     format = format or _FORMAT_OF_SUFFIX.get(path.suffix.lower(), "csv")
     if format not in FORMATS:
         raise InputError(f"the output format must be one of {', '.join(FORMATS)}, not {format!r}")
@@ -120,5 +127,9 @@ def _replacing(path: Path) -> Iterator[TextIO]:
             with scratch.open("w", newline="") as file:
                 yield file
             scratch.replace(path)
+        except OSError as error:
+            if error.filename == str(scratch):
+                error.filename = str(path)
+            raise
         finally:
             scratch.unlink(missing_ok=True)

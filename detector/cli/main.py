@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from detector.cli import commands
+from detector.wording import in_words
 from ingest.errors import InputError, MissingExtraError
 
 
@@ -26,7 +27,7 @@ class Commands(click.Group):
         except BrokenPipeError:
             raise  # click ends quietly when the reader of our output has gone
         except (InputError, MissingExtraError, OSError) as error:
-            raise click.ClickException(str(error)) from error
+            raise click.ClickException(in_words(error)) from error
 
 
 @click.group(

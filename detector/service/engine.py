@@ -12,6 +12,7 @@ from detector.service.logs import LimitedLog
 from detector.service.publisher import Publisher
 from detector.service.settings import ServiceSettings
 from detector.service.stream import Stream
+from detector.wording import counted
 from ingest.errors import InputError
 from ingest.wire import REASONS, Message, Rejected
 
@@ -153,7 +154,7 @@ class Engine:
                 detail = f"no room for stream {name}: max_streams is {self._settings.max_streams}"
                 raise Rejected("too_many_streams", detail)
             stream = self.streams[name] = Stream(name, self._config, self._publisher, self._log)
-        text = f"stream {name} began, with {n_cells} cells"
+        text = f"stream {name} began, with {counted(n_cells, 'cell')}"
         if self.checkpoints and (checkpoint := self.checkpoints.load(name)):
             try:
                 stream.restore(checkpoint, n_cells)

@@ -8,6 +8,8 @@ from typing import Any
 
 BURST = 5
 WINDOW_S = 60.0
+# A start or an outage touches every stream at once, and the operator needs each one's name.
+_LONGER_BURSTS = dict.fromkeys(("began", "silent", "resumed", "evicted"), 64)
 
 log = logging.getLogger("detector.service")
 
@@ -19,21 +21,22 @@ def report(level: int, event: str, text: str, /, **fields: Any) -> None:
 
 
 class LimitedLog:
-    """Logs what peers can cause at will: `BURST` lines a minute for each event and reason."""
+    """Logs what peers can cause at will: a burst of lines a minute for each event and reason."""
 
     def __init__(self) -> None:
         self._windows: dict[tuple[str, str | None], tuple[float, int]] = {}
 
     def report(self, level: int, event: str, text: str, /, **fields: Any) -> None:
         key, now = (event, fields.get("reason")), time.monotonic()
+        burst = _LONGER_BURSTS.get(event, BURST)
         opened, count = self._windows.get(key, (now, 0))
         if now - opened >= WINDOW_S:
-            if count > BURST:
-                fields["suppressed"] = count - BURST
-                text += f" ({count - BURST} more like it were not logged)"
+            if count > burst:
+                fields["suppressed"] = count - burst
+                text += f" ({count - burst} more like it were not logged)"
             opened, count = now, 0
         self._windows[key] = opened, count + 1
-        if count < BURST:
+        if count < burst:
             report(level, event, text, **fields)
 
 

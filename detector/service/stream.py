@@ -54,6 +54,7 @@ class Stream:
         self._profile_ns = 0
         self._latencies_ns: list[int] = []
         self._was_silent = False
+        self._n_cells = 0
         self._scraped = _UNKNOWN
 
     @property
@@ -119,7 +120,7 @@ class Stream:
         return self._scraped
 
     def maintain(self, now_ns: int) -> None:
-        """Notice silence and watchers, and send the profile that is due."""
+        """Notice silence, a new cell count and watchers, and send the profile that is due."""
         if self.is_silent() != self._was_silent:
             self._was_silent = not self._was_silent
             if self._was_silent:
@@ -129,6 +130,12 @@ class Stream:
             else:
                 text = f"stream {self.name} is sending again"
                 self._log.report(logging.INFO, "resumed", text, stream=self.name)
+        if self.chain.n_cells != self._n_cells:
+            if self._n_cells:
+                change = f"from {self._n_cells} to {self.chain.n_cells} cells"
+                text = f"stream {self.name} changed {change}, and learns its clutter afresh"
+                self._log.report(logging.WARNING, "resized", text, stream=self.name)
+            self._n_cells = self.chain.n_cells
         period_s = 1 / self._settings.profile_hz
         if not self._publisher.is_watched(self._profiles.topic):
             self._profiler, self._latencies_ns = None, []

@@ -45,6 +45,12 @@ _SUFFIXES = {
     ".pkl": "pickle",
     ".pickle": "pickle",
 }
+_ONLY_FOR = {
+    **dict.fromkeys(("dtype", "header_bytes"), "raw"),
+    **dict.fromkeys(("encoding", "delimiter", "decimal", "skip_rows", "columns"), "text"),
+    "polarisation": "netcdf",
+    "udp_port": "pcap",
+}
 _CONTROL_CHARACTERS = frozenset(map(chr, range(32))) - frozenset("\t\n\f\r\x1a")
 
 
@@ -66,8 +72,17 @@ def open_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
         if name not in READERS:
             raise InputError(f"{name} cannot be read here; the formats are {', '.join(READERS)}")
         recording = Recording(path, name, READERS[name](source, options, files), options, files)
+        recording.warnings += _unused_flags(name, options)
         on_failure.pop_all()
         return recording
+
+
+def _unused_flags(name: str, options: ReadOptions) -> list[str]:
+    return [
+        f"--{flag.replace('_', '-')} has no effect: it is for {wanted} files, and this is {name}"
+        for flag, wanted in _ONLY_FOR.items()
+        if getattr(options, flag) and name != wanted
+    ]
 
 
 def _recognise(path: Path, options: ReadOptions) -> str:

@@ -24,11 +24,13 @@ TYPE_OF_SUFFIX = {
 
 def read_raw(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     name = options.dtype or TYPE_OF_SUFFIX.get(path.suffix.lower())
-    if name is None or options.cells is None:
+    if name is None:
         raise InputError(
             "raw samples need --dtype (such as cf32_le, ci16_le or ru8) and --cells, "
             "the samples in a pulse"
         )
+    if options.cells is None:
+        raise InputError(f"raw {name} samples need --cells, the samples in a pulse")
     sample = SAMPLE_TYPES[name]
     n_bytes = max(0, path.stat().st_size - options.header_bytes)
     n_pulses, left_over = divmod(n_bytes, options.cells * sample.size)

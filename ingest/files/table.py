@@ -51,6 +51,11 @@ def read_table(text: str, options: ReadOptions) -> Table:
         for number, line in titles[-3:]
         if any(map(is_number, dialect.split(line)))
     ]
+    warnings += [
+        f"column {column + 1} is not read: {field.strip()[:40]!r} is not a plain number"
+        for column, field in enumerate(dialect.split(body[0][1]))
+        if column not in columns and re.match(r"\s*[-+]?[.,]?\d", field)
+    ][:3]
     if body[-1][0] == len(all_lines):
         _check_last_number([dialect.split(line)[-1] for _, line in body[-200:]], warnings)
     values = _values(body, dialect, width, columns)

@@ -87,10 +87,14 @@ def test_a_failure_spoils_neither_the_recording_nor_an_earlier_output(cli, tmp_p
     power[8000:] *= -1
     np.save(tmp_path / "a.npy", power)
     (tmp_path / "a.csv").write_text("earlier")
-    for output, cause in [("a.npy", "the recording itself"), ("a.csv", "negative")]:
-        assert (
-            cause in cli.run("detect", tmp_path / "a.npy", "-o", tmp_path / output, status=1).stderr
-        )
+    for output, flags, cause in [
+        ("a.npy", ["--format", "csv"], "the recording itself"),
+        ("b.npy", [], "not written as .npy"),
+        ("a.csv", [], "negative"),
+        ("/proc/a.csv", [], "Error: /proc/a.csv: "),
+    ]:
+        result = cli.run("detect", tmp_path / "a.npy", "-o", tmp_path / output, *flags, status=1)
+        assert cause in result.stderr
     assert (tmp_path / "a.csv").read_text() == "earlier"
     assert len(list(tmp_path.iterdir())) == 2
     np.testing.assert_array_equal(np.load(tmp_path / "a.npy"), power)

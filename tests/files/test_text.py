@@ -128,6 +128,20 @@ def test_a_skipped_line_with_numbers_is_reported(read):
     assert "read as I and Q" in read.warnings[1]
 
 
+def test_a_column_of_numbers_with_units_is_not_left_out_in_silence(read):
+    text = "".join(f"{line} mW,ok\n" for line in table(POWER).splitlines())
+    assert read(text).n_cells == 3
+    [warning] = read.warnings
+    assert warning.startswith("column 4 is not read")
+
+
+def test_a_flag_for_another_format_is_reported(read):
+    read(table(POWER), polarisation="VV")
+    assert read.warnings == [
+        "--polarisation has no effect: it is for netcdf files, and this is text"
+    ]
+
+
 def test_size_limits(read, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="limit of 10,000,000 lines"):
         read("1\n" * 10_000_001)

@@ -18,6 +18,7 @@ from detector.config import Config
 from detector.plots import PlotSettings
 from detector.ray_session import ray_session
 from detector.settings import Settings
+from detector.wording import counted
 from ingest import wire
 from ingest.files import ReadOptions
 
@@ -76,6 +77,9 @@ def command(
       garch-cfar detect scans.npz --axis range --db-per-count 0.01 -o found.csv --plots plots.csv
       garch-cfar detect trial/*.npz --output 'found/{name}.csv'
     """
+    if stream not in (wire.DEFAULT_STREAM, *config.streams):
+        named = ", ".join(config.streams) or "none"
+        click.echo(f"Warning: no stream {stream} in the configuration; it names {named}", err=True)
     settings, plot_settings = config.get(Settings, stream), config.get(PlotSettings, stream)
     method = Method(read_options, settings, plot_settings, output_format)
     if jobs and ray_address:
@@ -103,12 +107,13 @@ def _detect_one(file: Path, method: Method, output: Path, plots: Path | None) ->
             summary = method.detect(recording, output, plots, progress)
     rate = summary.detections / max(1, summary.tests)
     lines = [
-        f"Read {summary.pulses:,} pulses of {recording.n_cells:,} cells in {summary.seconds:.1f} s",
-        f"{summary.detections:,} detections in {summary.tests:,} tests: "
+        f"Read {counted(summary.pulses, 'pulse')} of {counted(recording.n_cells, 'cell')} "
+        f"in {summary.seconds:.1f} s",
+        f"{counted(summary.detections, 'detection')} in {counted(summary.tests, 'test')}: "
         f"a rate of {rate:.2g}, targets included, at Pfa {method.settings.pfa:g}",
     ]
     if summary.plots is not None:
-        lines.append(f"{summary.plots:,} plots")
+        lines.append(counted(summary.plots, "plot"))
     lines += [f"Warning: {flaw}" for flaw in _flaws(summary)]
     click.echo("\n".join(lines), err=True)
 
@@ -123,10 +128,9 @@ def _follow(outcomes: Iterator[tuple[Task, Outcome]], n_files: int) -> None:
             failed += 1
             lines = [f"Error: {file}: {str(outcome.error).removeprefix(f'{task.file}: ')}"]
         else:
-            plots = "" if summary.plots is None else f" and {summary.plots:,} plots"
-            lines = [
-                f"{file}: {summary.detections:,} detections{plots} in {summary.pulses:,} pulses"
-            ]
+            plots = "" if summary.plots is None else f" and {counted(summary.plots, 'plot')}"
+            found = counted(summary.detections, "detection")
+            lines = [f"{file}: {found}{plots} in {counted(summary.pulses, 'pulse')}"]
             lines += [f"Warning: {file}: {flaw}" for flaw in (*outcome.warnings, *_flaws(summary))]
         tqdm.write("\n".join(lines), sys.stderr)
     if failed:

@@ -31,7 +31,9 @@ _NO_FLAG = {field.name for field in fields(ServiceSettings)} - _INPUT_SETTINGS |
 
 @click.command()
 @click.argument("name", type=FILE)
-@click.option("--stream", help="The stream to record.  [default: the first one heard]")
+@click.option(
+    "--stream", metavar="NAME", help="The stream to record.  [default: the first one heard]"
+)
 @click.option("--pulses", type=click.IntRange(min=1), metavar="N", help="Stop after this many.")
 @click.option(
     "--seconds",

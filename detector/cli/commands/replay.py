@@ -10,7 +10,9 @@ from tqdm import tqdm
 
 from detector.cli.file_options import FILE, file_options, open_file
 from detector.cli.options import curve_options
+from detector.wording import counted
 from ingest import Feed, wire
+from ingest.feed import NO_RECEIVER_HINT
 from ingest.files import ReadOptions
 from ingest.files.playback import looped, paced
 
@@ -20,10 +22,16 @@ _POSITIVE = click.FloatRange(1e-6, 1e6)
 
 @click.command(context_settings={"show_default": True})
 @click.argument("file", type=FILE)
-@click.option("--to", "address", default="tcp://127.0.0.1:5555", help="The feed's address.")
+@click.option(
+    "--to",
+    "address",
+    metavar="ADDRESS",
+    default="tcp://127.0.0.1:5555",
+    help="The service's --input.",
+)
 @click.option("--socket", type=click.Choice(["pub", "push"]), default="pub", help="Type of socket.")
 @click.option("--bind/--connect", default=True, help="Bind the address, or connect to it.")
-@click.option("--stream", default=wire.DEFAULT_STREAM, help="Name of the stream.")
+@click.option("--stream", metavar="NAME", default=wire.DEFAULT_STREAM, help="Name of the stream.")
 @click.option("--speed", type=_POSITIVE, metavar="X", help="Pace, as a multiple of real time.")
 @click.option("--flat-out", is_flag=True, help="As fast as the receiver takes the pulses.")
 @click.option("--loop", is_flag=True, help="Start again at the end, until stopped.")
@@ -74,7 +82,7 @@ def command(
 
         click.echo(f"Waiting for a receiver at {feed.address}", err=True)
         if not feed.wait(feed_flags["timeout"], receivers=receivers):
-            raise TimeoutError(f"no receiver came to {feed.address}: is the service running?")
+            raise TimeoutError(f"no receiver came to {feed.address}: {NO_RECEIVER_HINT}")
         started, next_seq = time.monotonic(), 0
         total = None if loop else recording.n_pulses
         with tqdm(total=total, unit=" pulses", unit_scale=True, disable=None, leave=False) as bar:
@@ -85,6 +93,6 @@ def command(
                 next_seq = block.seq + block.n_pulses
                 bar.update(block.n_pulses)
     click.echo(
-        f"Sent {recording.n_pulses:,} pulses of {recording.n_cells:,} cells "
+        f"Sent {counted(recording.n_pulses, 'pulse')} of {counted(recording.n_cells, 'cell')} "
         f"in {time.monotonic() - started:.1f} s"
     )

@@ -9,6 +9,7 @@ import click
 
 from detector.cli.options import curve_options
 from detector.service.subscriber import Subscriber
+from detector.wording import counted
 
 # Width and format of each column that a message may have.
 _COLUMNS = {
@@ -59,7 +60,7 @@ def command(
         try:
             for message in _messages(subscriber, timeout):
                 if subscriber.lost > lost:
-                    click.echo(f"Lost {subscriber.lost - lost} messages.", err=True)
+                    click.echo(f"Lost {counted(subscriber.lost - lost, 'message')}.", err=True)
                     lost = subscriber.lost
                 lines = [json.dumps(_finite(message))] if as_json else table.lines(message)
                 sys.stdout.writelines(f"{line}\n" for line in lines)
@@ -70,7 +71,8 @@ def command(
                     break
         except KeyboardInterrupt:
             pass
-    click.echo(f"{rows} {kind} in {messages} messages; {lost} messages lost.", err=True)
+    heard = f"{counted(rows, kind.removesuffix('s'))} in {counted(messages, 'message')}"
+    click.echo(f"{heard}; {counted(lost, 'message')} lost.", err=True)
 
 
 def _messages(subscriber: Subscriber, timeout: float | None) -> Iterator[dict[str, Any]]:
