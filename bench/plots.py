@@ -1,14 +1,14 @@
-"""Plots on two rotating radars: `python -m bench.plots [FOLDER] [--picture FILE]`."""
+"""Plots on two rotating radars: `python -m bench.plots --data FOLDER [--picture FILE]`."""
 
-import argparse
-import os
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import click
 import numpy as np
 from scipy import ndimage
 
+from bench.study import data_option, table
 from detector import Detector
 from detector.plots import Plot, PlotExtractor
 from ingest.block import PulseBlock
@@ -160,20 +160,18 @@ def draw(outcomes: dict[str, Outcome], path: Path) -> None:
 
 
 def report(name: str, figures: dict[str, object]) -> None:
-    print(f"{name}, asked Pfa {PFA:g}")
-    for what, value in figures.items():
-        print(f"  {what:40}{value}")
+    table(f"{name}, asked Pfa {PFA:g}", ["figure", "value"], figures.items())
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=os.environ.get("GARCH_CFAR_DATA"))
-    parser.add_argument("--picture", type=Path, help="draw the second scan of each recording")
-    args = parser.parse_args()
-    if args.folder is None:
-        parser.error("give the folder of the recordings, or set GARCH_CFAR_DATA")
+@click.command()
+@data_option
+@click.option("--picture", type=click.Path(path_type=Path), help="Draw each second scan here.")
+def main(data: Path | None, picture: Path | None) -> None:
+    """Print the tables of docs/plots.md."""
+    if data is None or not all((data / name).exists() for name in (WAMOS, NAVICO)):
+        raise click.UsageError(f"--data must name a folder with {WAMOS} and {NAVICO}")
 
-    sea = run(load(args.folder / WAMOS, WAMOS_SCALE))
+    sea = run(load(data / WAMOS, WAMOS_SCALE))
     counts, errors = inject(sea, runs=12)
     off_deg, off_cells = np.sqrt(np.mean(errors**2, axis=0))
     report(
@@ -188,7 +186,7 @@ def main() -> None:
             "centroid error, RMS": f"{off_deg:.2f} degrees, {off_cells:.1f} cells",
         },
     )
-    coast = run(load(args.folder / NAVICO, NAVICO_SCALE))
+    coast = run(load(data / NAVICO, NAVICO_SCALE))
     counts = Counter(len(coast.plots_on(box)) for box in point_echoes(coast))
     report(
         NAVICO,
@@ -199,8 +197,8 @@ def main() -> None:
             "lone echoes by their number of plots": dict(sorted(counts.items())),
         },
     )
-    if args.picture:
-        draw({WAMOS: sea, NAVICO: coast}, args.picture)
+    if picture:
+        draw({WAMOS: sea, NAVICO: coast}, picture)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 Prints Markdown tables, and fails if the filters miss a bar.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import click
 import numpy as np
 
+from bench.study import data_option, table
 from detector import fit_qmle, track
 from detector.analysis.clutter import read_clutter
 from detector.analysis.diagnostics import innovation_autocorrelation
@@ -129,7 +130,7 @@ def print_table_2(filters: dict[str, Runs], papers_form: Runs, batch: np.ndarray
     rows.append(ours("EKF, paper's step 5", papers_form.estimates, papers_form.diverged.sum()))
     rows.append(ours("QMLE", batch, ""))
     columns = [f"{what} at {size:,}" for size in SIZES for what in ("Mean", "RMSE")]
-    _table("Table 2: k, alpha, beta", ["Method", *columns, "RMSE over QMLE's", "Diverged"], rows)
+    table("Table 2: k, alpha, beta", ["Method", *columns, "RMSE over QMLE's", "Diverged"], rows)
 
 
 def print_consistency(filters: dict[str, Runs]) -> None:
@@ -149,7 +150,7 @@ def print_consistency(filters: dict[str, Runs]) -> None:
             ]
         )
     header = ["Filter", "Mean error", "RMS error", "Variance within 10 %", "Eq. 22", "Eq. 25"]
-    _table("Consistency: variance, k, alpha, beta, over the stated deviation", header, rows)
+    table("Consistency: variance, k, alpha, beta, over the stated deviation", header, rows)
 
 
 def print_smoothing(power: np.ndarray, variance: np.ndarray) -> None:
@@ -166,7 +167,7 @@ def print_smoothing(power: np.ndarray, variance: np.ndarray) -> None:
     ]
     rows.append(["QMLE", "", errors(np.array([fit_qmle(run).variance for run in power]))])
     title = f"RMS error of the variance over the first {power.shape[1]:,} samples"
-    _table(title, ["Method", "Filtered", "Smoothed"], rows)
+    table(title, ["Method", "Filtered", "Smoothed"], rows)
 
 
 def print_recordings(folder: Path) -> None:
@@ -197,7 +198,7 @@ def print_recordings(folder: Path) -> None:
                 ]
             )
     header = ["Recording", "Method", "k, alpha, beta", "Filtered", "Smoothed", "Eq. 22", "Eq. 25"]
-    _table("Measured clutter: RMS distance of the variance from QMLE's, in dB", header, rows)
+    table("Measured clutter: RMS distance of the variance from QMLE's, in dB", header, rows)
 
 
 def draw_consistency(filters: dict[str, Runs], path: Path) -> None:
@@ -234,23 +235,11 @@ def _list(values: Iterable[float], decimals: int = 3) -> str:
     return ", ".join(f"{value:z.{decimals}f}" for value in values)
 
 
-def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    click.echo(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        click.echo(f"| {' | '.join(map(str, row))} |")
-
-
 @click.command(help="Redo the radar paper's study. Fails if a filter misses a bar.")
 @click.option("--runs", type=click.IntRange(min=2), default=50, show_default=True)
 @click.option("--samples", type=click.IntRange(min=SIZES[-1]), default=100_000, show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
-@click.option(
-    "--data",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    envvar="GARCH_CFAR_DATA",
-    show_envvar=True,
-    help="Folder of the measured recordings.",
-)
+@data_option
 @click.option("--figure", type=click.Path(path_type=Path), help="Draw the consistency checks here.")
 def main(runs: int, samples: int, seed: int, data: Path | None, figure: Path | None) -> None:
     power, variance = simulate(runs, samples, seed)

@@ -6,6 +6,7 @@ import click
 
 from bench.companions import continuous, gaps, garch_ekf, narx, ranking, ud_score
 from bench.companions.common import SEA, Options
+from bench.study import data_option
 
 STUDIES = {
     "ud": ud_score,
@@ -34,13 +35,7 @@ STUDIES = {
     show_default=True,
     help="Size of the Monte Carlo filter on the Lorenz model, the slowest part. Can be repeated.",
 )
-@click.option(
-    "--data",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    envvar="GARCH_CFAR_DATA",
-    show_envvar=True,
-    help="Folder of the measured recordings.",
-)
+@data_option
 def main(
     studies: tuple[str, ...], runs: int, particles: tuple[int, ...], data: Path | None
 ) -> None:
@@ -49,7 +44,7 @@ def main(
     if missing:
         raise click.BadParameter(f"{data} has no {missing[0]}.npy", param_hint="--data")
     for name in studies or STUDIES:
-        print(f"## {name}\n")
+        print(f"\n## {name}")
         STUDIES[name].report(Options(runs, particles, data))
 
 

@@ -1,6 +1,6 @@
-"""What the studies share: their options, the recordings, and Markdown tables."""
+"""What the studies share: their options, the recordings, and a score of predictions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,23 +20,10 @@ class Options:
     def sea(self) -> dict[str, np.ndarray]:
         """The centred I/Q of each sea recording."""
         if self.data is None:
-            print("No measured sea: give --data, or set GARCH_CFAR_DATA.\n")
+            print("\nNo measured sea: give --data, or set GARCH_CFAR_DATA.")
             return {}
         cells = {name: np.load(self.data / f"{name}.npy")[:, 0].astype(complex) for name in SEA}
         return {name.removeprefix("sea_"): cell - cell.mean() for name, cell in cells.items()}
-
-
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    lines = [f"| {' | '.join(map(_cell, row))} |" for row in rows]
-    if lines:
-        head = [f"### {title}\n", f"| {' | '.join(header)} |", "|---" * len(header) + "|"]
-        print(*head, *lines, "", sep="\n", flush=True)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, np.ndarray):
-        return ", ".join(map(_cell, value))
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def surprise(power: np.ndarray, predicted: np.ndarray) -> float:

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from bench.companions.common import Options, table
+from bench.companions.common import Options
+from bench.study import table
 from detector import estimation as est
 
 Filter = Callable[[est.DiffusionModel, np.ndarray, np.ndarray], est.Filtered]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bench.companions.common import DECIMATION, PRF_HZ, Options, surprise, table
+from bench.companions.common import DECIMATION, PRF_HZ, Options, surprise
+from bench.study import table
 from detector import Detector
 from detector.estimation import clutter_level
 

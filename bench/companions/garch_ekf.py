@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bench.companions.common import DECIMATION, Options, table
+from bench.companions.common import DECIMATION, Options
+from bench.study import table
 from detector import estimation as est
 from detector import fit_qmle
 

@@ -3,7 +3,8 @@
 import numpy as np
 from arch.data import wti
 
-from bench.companions.common import DECIMATION, Options, table
+from bench.companions.common import DECIMATION, Options
+from bench.study import table
 from detector import estimation as est
 
 N_TRAIN, N_TEST = 1000, 575

@@ -1,6 +1,7 @@
 """The live trackers, ranked on the sea recordings as `garch-cfar evaluate` ranks them."""
 
-from bench.companions.common import Options, table
+from bench.companions.common import Options
+from bench.study import table
 from detector import Settings
 from detector.analysis.evaluate import Bursts, evaluate
 from detector.settings import TRACKERS

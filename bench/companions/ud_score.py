@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 from arch.data import sp500
 
-from bench.companions.common import Options, table
+from bench.companions.common import Options
+from bench.study import table
 from detector import estimation as est
 
 THETA = 3.0
