@@ -39,7 +39,7 @@ from detector.settings import Settings
 def command(
     feeds: tuple[Path, ...], ray_address: str, cpus_per_feed: float, check: bool, config: Config
 ) -> None:
-    """Serve many radars on a Ray cluster, each restarted warm if its machine fails.
+    """Serve many radars on a Ray cluster, with warm failover.
 
     Each of FEEDS is a configuration file, as for `serve`, that gives one feed's input and whatever
     else is its own. The flags and --config give the rest. Subscribers find every stream at

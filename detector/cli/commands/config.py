@@ -13,7 +13,7 @@ from detector.service.settings import ServiceSettings
 @click.argument("file", required=False, type=click.Path(dir_okay=False, path_type=Path))
 @click.option("--reference", is_flag=True, help="Print the page that describes every setting.")
 def command(file: Path | None, reference: bool) -> None:
-    """Check a configuration, and print the settings that result, as TOML.
+    """Check a configuration, and print its settings as TOML.
 
     GARCH_CFAR_* variables count, and key files are read, as `serve` would. Without FILE it prints
     the defaults, which make a starting point.

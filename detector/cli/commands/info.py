@@ -16,7 +16,7 @@ from ingest.files.survey import describe, survey
 @click.option("--quick", is_flag=True, help="Look at the first block only, not the whole file.")
 @file_options
 def command(file: Path, as_json: bool, quick: bool, read_options: ReadOptions) -> None:
-    """Show how a recording is understood: its shape, samples, timing and geometry."""
+    """Show a recording's shape, samples, timing and geometry."""
     with open_file(file, read_options) as recording:
         facts = survey(recording, quick)
     if as_json:

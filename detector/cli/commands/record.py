@@ -45,7 +45,7 @@ _NO_FLAG = {field.name for field in fields(ServiceSettings)} - _INPUT_SETTINGS |
 def command(
     name: Path, stream: str | None, pulses: int | None, seconds: float | None, config: Config
 ) -> None:
-    """Save a live stream as NAME.sigmf-meta and NAME.sigmf-data, until stopped.
+    """Save a live stream as the SigMF recording NAME, until stopped.
 
     It takes the same inputs as `serve`, and can listen to a PUB feed beside it. Times, azimuths
     and gaps are kept, and what is on disk opens even if the recorder is killed.

@@ -17,7 +17,7 @@ from ingest.errors import InputError
 @click.command()
 @settings_options(ServiceSettings, FeedSettings, Settings, PlotSettings, AsterixSettings)
 def command(config: Config) -> None:
-    """Run the detector service: pulses in; detections, plots and metrics out.
+    """Run the service: pulses in; detections, plots and metrics out.
 
     SIGINT or SIGTERM stops it cleanly.
     """

@@ -98,7 +98,7 @@ def command(
     flat_out: bool,
     **flags: Any,
 ) -> None:
-    """Simulate clutter and moving targets, into FILE or live to a service.
+    """Simulate clutter and moving targets, into FILE or live.
 
     FILE is a .npz, or a .npy for the I/Q alone; the truth goes beside it, as NAME.truth.csv.
     Without FILE the pulses go to `garch-cfar serve`, in real time.
