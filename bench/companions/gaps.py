@@ -34,9 +34,14 @@ def predictions(power: np.ndarray, gaps: tuple[int, ...]) -> dict[int, dict[str,
     return found
 
 
+def tested(found: dict[str, np.ndarray]) -> np.ndarray:
+    """Where every policy has a level: a filter that has just restarted has none."""
+    return np.isfinite(list(found.values())).all(axis=0)
+
+
 def scores(found: dict[str, np.ndarray]) -> list[str]:
     power = found.pop("power")
-    ready = np.isfinite(found["hold"])
+    ready = tested(found)
     power, levels = power[ready], {policy: level[ready] for policy, level in found.items()}
     relaxed = surprise(power, levels["relax"])
     return [

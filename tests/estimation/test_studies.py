@@ -64,7 +64,7 @@ def test_on_real_sea_relaxing_beats_holding_over_long_gaps_and_resetting_over_sh
     cell = np.load(recording("sea_ipix40_hh.npy"))[:50_000, 0]
     found = gaps.predictions(np.abs(cell - cell.mean()) ** 2, (1, 100))
     for gap, worse in ((1, "reset"), (100, "hold")):
-        ready = np.isfinite(found[gap]["hold"])
+        ready = gaps.tested(found[gap])
         power, relaxed, other = (found[gap][key][ready] for key in ("power", "relax", worse))
         assert surprise(power, relaxed) < surprise(power, other) - 0.05
 
