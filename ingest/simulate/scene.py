@@ -14,7 +14,7 @@ def _check_bounds(owner: object, **bounds: tuple[float, float]) -> None:
     for name, (low, high) in bounds.items():
         value = getattr(owner, name)
         if value is not None and not low <= value <= high:
-            raise InputError(f"{name} must be between {low:g} and {high:g}, not {value}")
+            raise InputError(f"{name} must be between {low:.10g} and {high:.10g}, not {value}")
 
 
 def seeded(seed: int) -> np.random.Generator:

@@ -212,7 +212,7 @@ def test_awkward_recordings_get_a_report_that_says_so(survey, tmp_path, kind):
         (np.abs(noise(50, 4)), ["--pulse-times", "a.npy"], "200 pulse times for 50"),
         (noise(50, 4), ["-o", "a.npy"], "already an input"),
         (noise(50, 4), ["-o", "a.json"], "another output"),
-        (noise(50, 4), ["-o", "nowhere/a.html"], "does not exist"),
+        (noise(50, 4), ["-o", "nowhere/a.html"], "no folder"),
     ],
 )
 def test_bad_input_is_named_and_nothing_is_written(tmp_path, monkeypatch, samples, flags, cause):

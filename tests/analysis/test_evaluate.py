@@ -125,7 +125,12 @@ def test_the_command_on_one_cell_gives_a_table_a_picture_and_json(tmp_path, monk
 
 @pytest.mark.parametrize(
     ("flags", "said"),
-    [("--detectors cfar", "ekf"), ("--picture a.doc", ".png"), ("--json no/a.json", "no folder")],
+    [
+        ("--detectors cfar", "ekf"),
+        ("--picture a.doc", ".png"),
+        ("--json no/a.json", "no folder"),
+        ("--json sea.npy", "already an input"),
+    ],
 )
 def test_the_command_refuses_mistakes_before_it_starts(tmp_path, monkeypatch, flags, said):
     monkeypatch.chdir(tmp_path)

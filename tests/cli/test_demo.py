@@ -54,5 +54,5 @@ def test_the_scorecard_tells_hits_from_false_alarms_and_found_from_missed():
     card.add_plots({"plots": [box | {"first_cell": c, "last_cell": c} for c in np.array([2, 5])]})
     summary = card.summary()
     assert re.search(r"0\.40 +1  found\n.*0\.00 +0  MISSED", summary)
-    assert "1 found, 1 missed; 1 plots on clutter" in summary
+    assert "1 found, 1 missed; 1 plot on clutter" in summary
     assert "2 false alarms in 100 tests" in summary

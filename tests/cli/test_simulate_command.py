@@ -66,6 +66,10 @@ def test_a_live_feed_waits_for_its_receiver_and_keeps_the_prf():
         ("x.npz --coefficients 1,2", "k,alpha,beta"),
         ("x.npz --seed -1", "seed"),
         ("x.npz --flat-out", "live feed"),
+        ("x.npz --coefficients 1,0.1,0.1", "needs --clutter garch"),
+        ("x.npz --clutter rayleigh --shape 1", "needs --clutter k or weibull"),
+        ("x.npz --truth x.npz", "another output"),
+        ("no/x.npz", "no folder"),
     ],
 )
 def test_mistakes_are_named_and_write_nothing(tmp_path, monkeypatch, args, said):

@@ -7,8 +7,8 @@ import click
 from tqdm import tqdm
 
 from detector.cli.file_options import FILE, file_options, open_file
+from detector.cli.outputs import check_outputs
 from detector.settings import Settings
-from ingest.errors import InputError
 from ingest.files import ReadOptions
 
 
@@ -92,7 +92,7 @@ def command(
 
     output = output or Path(f"{file.stem}-analysis.html")
     json_path = json_path or output.with_suffix(".json")
-    _check_outputs([output, json_path, config_out], [file, Path(pulse_times or file)])
+    check_outputs([output, json_path, config_out], [file, Path(pulse_times or file)])
     require_report_extra()
 
     layout = "{elapsed} {desc}"
@@ -124,14 +124,3 @@ def command(
             click.echo(f"Note: {note}", err=True)
     click.echo(configuration, nl=False)
     click.echo(f"Wrote {output} and {json_path}", err=True)
-
-
-def _check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
-    """Fail before the work, not after it."""
-    taken = {path.resolve() for path in inputs}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"{path} is already an input or another output: choose another name")
-        if not path.parent.is_dir():
-            raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
-        taken.add(path.resolve())

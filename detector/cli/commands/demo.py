@@ -43,6 +43,8 @@ def command(scope: bool, rotating: bool, seconds: float | None, pfa: float, seed
     It ends with the targets found and missed, the measured false-alarm rate and the latency. All
     sockets are real, on free loopback ports, so it disturbs no running service.
     """
+    if seconds is not None and math.isnan(seconds):
+        raise click.BadParameter("must be a number", param_hint="--seconds")
     scene = ROTATING if rotating else STARING
     settings = Settings(pfa=pfa, axis="range" if rotating else "time")
     simulator, card = Simulator(scene, seed), Scorecard(scene, pfa)

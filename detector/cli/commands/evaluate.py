@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from detector.cli.file_options import FILE, file_options, open_file
 from detector.cli.options import settings_options
+from detector.cli.outputs import check_outputs
 from detector.config import Config
 from detector.settings import Settings
 from ingest.block import PulseBlock
@@ -33,7 +34,7 @@ _ENOUGH_ALARMS = 100
 @click.option("--swerling", default=1, show_default=True, help="Targets' Swerling case, 0 to 4.")
 @click.option("--target-pulses", default=10, show_default=True, help="Pulses that a target lasts.")
 @click.option("--trials", default=600, show_default=True, help="Targets at each ratio.")
-@click.option("--seed", default=0, help="Places the targets.")
+@click.option("--seed", default=0, show_default=True, help="Another seed gives other targets.")
 @click.option(
     "--warm-up-pulses", type=click.IntRange(min=0), help="Pulses not scored.  [default: a fifth]"
 )
@@ -84,9 +85,7 @@ def command(
             picture = None
     else:
         display.new_figure(picture)
-    for output in (picture, json_file):
-        if output and not output.parent.is_dir():
-            raise InputError(f"{output}: there is no folder {output.parent}")
+    check_outputs([picture, json_file], [file])
 
     with open_file(file, read_options) as recording:
         block = recording.read(max_pulses or max(1, _MOST_SAMPLES // recording.n_cells))

@@ -9,7 +9,9 @@ from typing import Any
 import click
 from tqdm import tqdm
 
+from detector.cli.file_options import FILE
 from detector.cli.options import curve_options
+from detector.cli.outputs import check_outputs
 from detector.declare import unknown_name
 from ingest import Feed, wire
 from ingest.block import PulseBlock
@@ -18,7 +20,6 @@ from ingest.simulate import CLUTTERS, Scene, Simulator, Target, scatter_targets
 from ingest.simulate.live import in_real_time
 from ingest.simulate.save import check_ending, save_pulses, save_truth
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 _FILE_PULSES = 20_000
 _BLOCK_SAMPLES = 1 << 16
 _TARGET_KEYS = {field.name: float if field.type is float else int for field in fields(Target)}
@@ -42,6 +43,11 @@ _SCENE_FLAGS: dict[str, tuple[Any, str]] = {
     "beamwidth_deg": (float, "Two-way width of the rotating beam at -3 dB."),
     "fade_pulses": (int, "Pulses for which a Swerling 1 or 3 target keeps its power, if staring."),
 }
+_LAW_FLAGS = {
+    ("coefficients", "garch_axis"): ("garch",),
+    ("shape",): ("k", "weibull"),
+    ("texture_pulses", "texture_cells"): ("k",),
+}
 
 
 def _scene_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -55,7 +61,7 @@ def _scene_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @click.command(context_settings={"show_default": True})
-@click.argument("file", type=_FILE, required=False)
+@click.argument("file", type=FILE, required=False)
 @click.option(
     "--pulses",
     type=click.IntRange(min=1),
@@ -77,7 +83,7 @@ def _scene_options(command: Callable[..., Any]) -> Callable[..., Any]:
 )
 @click.option("--snr-db", default=Target.snr_db, help="Targets' mean power over the clutter.")
 @click.option("--swerling", default=Target.swerling, help="Targets' Swerling case, 0 to 4.")
-@click.option("--truth", type=_FILE, help="CSV for the truth.  [default: beside FILE]")
+@click.option("--truth", type=FILE, help="CSV for the truth.  [default: beside FILE]")
 @click.option("--to", "address", default="tcp://127.0.0.1:5555", help="Live: the feed's address.")
 @click.option(
     "--socket", type=click.Choice(["pub", "push"]), default="pub", help="Live: type of socket."
@@ -109,6 +115,9 @@ def command(
     """
     flags["coefficients"] = _coefficients(flags["coefficients"])
     scene = Scene(**{name: flags.pop(name) for name in _SCENE_FLAGS})
+    for names, laws in _LAW_FLAGS.items():
+        if scene.clutter not in laws:
+            _refuse_given(set(names), f"needs --clutter {' or '.join(laws)}")
     if targets is None:
         targets = 0 if placed else 3
     own = tuple(_target(text, snr_db=snr_db, swerling=swerling) for text in placed)
@@ -122,9 +131,10 @@ def command(
             click.echo(f"Waiting for a receiver at {feed.address}", err=True)
             feed.wait()
         else:
-            _refuse_live_flags({*flags, "flat_out"})
+            _refuse_given({*flags, "flat_out"}, "is for a live feed: leave it or FILE out")
             check_ending(file)
             pulses, truth = pulses or _FILE_PULSES, truth or file.with_suffix(".truth.csv")
+            check_outputs([file, truth])
         if file or flat_out:
             simulated = simulator.blocks(pulses, max(1, _BLOCK_SAMPLES // scene.n_cells))
         else:
@@ -139,18 +149,22 @@ def command(
             for block in blocks:
                 feed.send(block)
     click.echo(
-        f"{'Wrote' if file else 'Sent'} {pulses:,} pulses of {scene.n_cells:,} cells "
-        f"to {file or feed.address}: {scene.clutter} clutter, {len(scene.targets)} "
-        f"target{'s' * (len(scene.targets) != 1)}" + (f", the truth in {truth}" if truth else "")
+        f"{'Wrote' if file else 'Sent'} {_count(pulses or 0, 'pulse')} of "
+        f"{_count(scene.n_cells, 'cell')} to {file or feed.address}: {scene.clutter} clutter, "
+        f"{_count(len(scene.targets), 'target')}" + (f", the truth in {truth}" if truth else "")
     )
 
 
-def _refuse_live_flags(names: set[str]) -> None:
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _refuse_given(names: set[str], why: str) -> None:
     context = click.get_current_context()
     for option in context.command.params:
         source = context.get_parameter_source(option.name or "")
         if option.name in names and source is click.core.ParameterSource.COMMANDLINE:
-            raise click.UsageError(f"{option.opts[0]} is for a live feed: leave it or FILE out")
+            raise click.UsageError(f"{option.opts[0]} {why}")
 
 
 def _with_progress(blocks: Iterable[PulseBlock], total: int | None) -> Iterator[PulseBlock]:

@@ -73,7 +73,7 @@ class Scorecard:
                 *lines,
                 "",
                 f"Targets  {found} found, {len(scene.targets) - found} missed; "
-                f"{self._false_plots:,} plots on clutter",
+                f"{self._false_plots:,} plot{'s' * (self._false_plots != 1)} on clutter",
                 f"Pfa      {measured}",
                 f"Latency  median {inside[0]:.2f} ms, p99 {inside[1]:.2f} ms in the service",
                 f"         median {trip[0]:.2f} ms, p99 {trip[1]:.2f} ms from feed to subscriber",
