@@ -3,9 +3,12 @@
 import multiprocessing
 import os
 import re
+import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
+from multiprocessing.synchronize import Event
 from pathlib import Path
 from types import ModuleType
 
@@ -63,11 +66,11 @@ class Method:
             progress=progress,
         )
 
-    def apply(self, task: Task) -> Outcome:
+    def apply(self, task: Task, progress: Callable[[int], object] | None = None) -> Outcome:
         try:
             with open_recording(task.file, self.read_options) as recording:
                 warnings = (*recording.warnings, *doubts_about(recording, self.settings))
-                summary = self.detect(recording, task.output, task.plots_output)
+                summary = self.detect(recording, task.output, task.plots_output, progress)
         except (InputError, MissingExtraError, OSError) as error:
             return Outcome(error=in_words(error))
         return Outcome(summary, warnings=warnings)
@@ -113,11 +116,39 @@ def run_here(method: Method, tasks: list[Task], jobs: int | None) -> Iterator[tu
     from detector.chain import Chain  # loads Numba
 
     Chain(method.settings, method.plot_settings).precompile()  # once, into the workers' cache
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    spawning = multiprocessing.get_context("spawn")
+    stop = spawning.Event()
+    pool = ProcessPoolExecutor(jobs, spawning, _Worker.start, (stop,))
     try:
-        yield from _outcomes({pool.submit(method.apply, task): task for task in tasks})
+        yield from _outcomes(
+            {pool.submit(method.apply, task, _Worker.go_on): task for task in tasks}
+        )
     finally:
+        stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+class _Worker:
+    """A pool's process gives up its file when the parent says so, and never outlives it."""
+
+    _stop: Event
+
+    @classmethod
+    def start(cls, stop: Event) -> None:
+        cls._stop = stop
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        threading.Thread(target=cls._end_with_parent, daemon=True).start()
+
+    @classmethod
+    def go_on(cls, _: int) -> None:
+        if cls._stop.is_set():
+            raise KeyboardInterrupt
+
+    @staticmethod
+    def _end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
 
 
 def run_on_ray(

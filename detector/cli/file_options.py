@@ -16,6 +16,7 @@ from typing import Any, get_args
 
 import click
 
+from detector.cli.headings import HeadedOption
 from ingest.block import Scale
 from ingest.files import ReadOptions, Recording, open_recording
 from ingest.files.formats import READERS
@@ -71,6 +72,7 @@ def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, (kind, metavar, text) in reversed(_FLAGS.items()):
         flag = f"--{name.replace('_', '-')}"
         shape: dict[str, Any] = {"is_flag": True} if kind is bool else {"type": kind}
+        shape |= {"cls": HeadedOption, "heading": "Reading the file"}
         click.option(flag, f"read_{name}", metavar=metavar, help=text, **shape)(with_options)
     return with_options
 

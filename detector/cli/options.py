@@ -16,6 +16,7 @@ from typing import Any
 
 import click
 
+from detector.cli.headings import HeadedOption
 from detector.config import ENV_PREFIX, SECTIONS, Config, load_config, parse_text
 from detector.declare import Declaration, declarations
 from ingest.errors import InputError
@@ -23,6 +24,19 @@ from ingest.errors import InputError
 Command = Callable[..., Any]
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+_HEADINGS = {group: f"Settings of [{table}]" for table, group in SECTIONS.items()}
+_TEXTS = {
+    **dict.fromkeys(("input", "output", "asterix_output"), "ADDRESS"),
+    **dict.fromkeys(("allow", "allow_feeds", "allow_subscribers"), "PATH"),
+    "metrics": "HOST:PORT",
+    "checkpoint_dir": "FOLDER",
+    "curve_key": "FILE",
+    "stream": "NAME",
+    "dtype": "TYPE",
+    "mask_cells": "FIRST:LAST",
+    "mask_range_m": "NEAR:FAR",
+    "mask_sector_deg": "FROM:TO",
+}
 
 
 class _Value(click.ParamType):
@@ -55,8 +69,8 @@ def settings_options(*groups: type, skip: Collection[str] = ()) -> Callable[[Com
             config.check(groups)
             return command(*args, config=config, **given)
 
-        for _, declared in reversed(flags):
-            _option(declared)(with_config)
+        for group, declared in reversed(flags):
+            _option(declared, _HEADINGS.get(group, "Options"))(with_config)
         if configurable:
             click.option(
                 "--config",
@@ -82,19 +96,20 @@ def _repeats(declared: Declaration) -> bool:
     return declared.many and declared.kind is str
 
 
-def _option(declared: Declaration) -> Callable[[Command], Command]:
+def _option(declared: Declaration, heading: str) -> Callable[[Command], Command]:
     flag, target = declared.name.replace("_", "-"), f"setting_{declared.name}"
-    text = declared.help
+    text, option = declared.help, functools.partial(click.option, cls=HeadedOption, heading=heading)
     if declared.kind is bool:
         text += "  [default: on]" if declared.default else ""
-        return click.option(f"--{flag}/--no-{flag}", target, default=None, help=text)
+        return option(f"--{flag}/--no-{flag}", target, default=None, help=text)
     if declared.default not in (None, ()):
         default = ",".join(map(str, declared.default)) if declared.many else declared.default
         text += f"  [default: {default}]"
-    metavar = "|".join(declared.choices) or {int: "N", float: "X", str: "TEXT"}[declared.kind]
+    word = {int: "N", float: "X"}.get(declared.kind) or _TEXTS.get(declared.name, "TEXT")
+    metavar = "|".join(declared.choices) or word
     if declared.many and not _repeats(declared):
         metavar += ",..."
-    return click.option(
+    return option(
         f"--{flag}",
         target,
         type=_Value(declared),

@@ -76,6 +76,8 @@ class Stream:
         message["latency_ns"] = now_ns - receipts[0]
         self._detections.send(message)
         self._next_pulse = block.seq + message["n_pulses"]
+        if self.chain.n_cells != self._n_cells:
+            self._note_cell_count()
         if plots := self.chain.group(found, block):
             self._publish(plots)
         if self.asterix is not None:
@@ -120,7 +122,7 @@ class Stream:
         return self._scraped
 
     def maintain(self, now_ns: int) -> None:
-        """Notice silence, a new cell count and watchers, and send the profile that is due."""
+        """Notice silence and watchers, and send the profile that is due."""
         if self.is_silent() != self._was_silent:
             self._was_silent = not self._was_silent
             if self._was_silent:
@@ -130,12 +132,6 @@ class Stream:
             else:
                 text = f"stream {self.name} is sending again"
                 self._log.report(logging.INFO, "resumed", text, stream=self.name)
-        if self.chain.n_cells != self._n_cells:
-            if self._n_cells:
-                change = f"from {self._n_cells} to {self.chain.n_cells} cells"
-                text = f"stream {self.name} changed {change}, and learns its clutter afresh"
-                self._log.report(logging.WARNING, "resized", text, stream=self.name)
-            self._n_cells = self.chain.n_cells
         period_s = 1 / self._settings.profile_hz
         if not self._publisher.is_watched(self._profiles.topic):
             self._profiler, self._latencies_ns = None, []
@@ -178,6 +174,13 @@ class Stream:
     def close(self) -> None:
         if self.asterix is not None:
             self.asterix.sender.close()
+
+    def _note_cell_count(self) -> None:
+        before, self._n_cells = self._n_cells, self.chain.n_cells
+        if before:
+            change = f"from {before} to {self._n_cells} cells"
+            text = f"stream {self.name} changed {change}, and learns its clutter afresh"
+            self._log.report(logging.WARNING, "resized", text, stream=self.name)
 
     def _publish(self, plots: list[Plot]) -> None:
         self.plots += len(plots)

@@ -1,7 +1,12 @@
 import shutil
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+
+from tests.deploy.tools import until
 
 
 @pytest.fixture
@@ -54,3 +59,22 @@ def test_clashes_are_refused_before_anything_is_written(cli, files, tmp_path, fl
 def test_a_pattern_also_serves_one_file(cli, files, tmp_path):
     cli.run("detect", files[2], "-o", "out/{name}.csv")
     assert (tmp_path / "out/scans.csv").read_text() == cli.run("detect", files[2]).stdout
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_run_leaves_no_worker_and_no_output(tmp_path, number):
+    with open(tmp_path / "a.cu8", "wb") as file:
+        file.truncate(1 << 36)  # sparse, and far too long to finish
+    for name in "bc":
+        (tmp_path / f"{name}.cu8").symlink_to(tmp_path / "a.cu8")
+    flags = ["--cells", "64", "--jobs", "2", "--output", tmp_path / "out/{name}.csv"]
+    command = [sys.executable, "-m", "detector.cli", "detect", *tmp_path.glob("*.cu8"), *flags]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            until(lambda: len(list(tmp_path.glob("out/*"))) == 2)
+        finally:
+            run.send_signal(number)
+        _, said = run.communicate(timeout=120)  # the workers hold the pipe too
+    assert not list(tmp_path.glob("out/*.csv"))
+    if number != signal.SIGKILL:
+        assert (said.strip(), list(tmp_path.glob("out/*"))) == ("Aborted!", [])

@@ -109,6 +109,15 @@ def test_every_pulse_is_accounted_for(rig):
         assert metrics["cfar_rejected_messages_total", reason] == 1
 
 
+def test_a_new_cell_count_is_logged(rig, caplog):
+    service = rig.serve()
+    listener, feed = rig.listen(service), rig.feed(service)
+    for n_cells in (40, 50):
+        feed.send(rig.clutter(10, n_cells))
+        rig.gather(listener, 10)
+    rig.until(lambda: "changed from 40 to 50 cells" in caplog.text)
+
+
 def test_a_flood_of_bad_input_leaves_labels_and_logs_bounded(rig, caplog):
     service = rig.serve(max_streams=3, max_cells=100, max_message_bytes=5000)
     listener, feed = rig.listen(service, "s0"), rig.raw_feed(service)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
 from detector.config import Config
 from detector.plots import PlotSettings
@@ -15,7 +16,7 @@ from detector.service.settings import ServiceSettings
 from detector.settings import Settings
 
 
-@click.command()
+@click.command(cls=HeadedCommand)
 @click.argument("feeds", nargs=-1, required=True, type=click.Path(dir_okay=False, path_type=Path))
 @click.option(
     "--ray",

@@ -1,6 +1,6 @@
 """`garch-cfar detect`."""
 
-import os
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ from detector.batch.many import Method, Outcome, Task, is_pattern, plan, run_her
 from detector.batch.run import Summary, doubts_about
 from detector.batch.writers import FORMATS
 from detector.cli.file_options import FILE, file_options, open_file
+from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
 from detector.config import Config
 from detector.plots import PlotSettings
@@ -23,7 +24,7 @@ from ingest import wire
 from ingest.files import ReadOptions
 
 
-@click.command()
+@click.command(cls=HeadedCommand)
 @click.argument("files", nargs=-1, required=True, type=FILE)
 @click.option(
     "-o", "--output", type=FILE, default="-", help="File for the detections.  [default: print them]"
@@ -37,6 +38,7 @@ from ingest.files import ReadOptions
 @click.option("--plots", type=FILE, help="Also write plots, to this .csv or .jsonl file.")
 @click.option(
     "--stream",
+    metavar="NAME",
     default=wire.DEFAULT_STREAM,
     show_default=True,
     help="Use this stream's tables of the configuration.",
@@ -84,17 +86,25 @@ def command(
     method = Method(read_options, settings, plot_settings, output_format)
     if jobs and ray_address:
         raise click.UsageError("--jobs is for this machine; with --ray the cluster's CPUs decide")
+    _end_on_sigterm_as_on_ctrl_c()
     if len(files) == 1 and not (ray_address or is_pattern(output) or is_pattern(plots)):
         _detect_one(files[0], method, output, plots)
         return
     if "-" in (str(output), str(plots)):
         raise click.UsageError("each file needs an output file, as in --output 'found/{name}.csv'")
     tasks = plan(files, output, plots)
+    names = dict(zip(tasks, files, strict=True))
     if ray_address:
         with ray_session(ray_address) as ray:
-            _follow(run_on_ray(method, tasks, ray), len(tasks))
+            _follow(run_on_ray(method, tasks, ray), names)
     else:
-        _follow(run_here(method, tasks, jobs), len(tasks))
+        _follow(run_here(method, tasks, jobs), names)
+
+
+def _end_on_sigterm_as_on_ctrl_c() -> None:
+    """So that no unfinished output and no worker is left behind."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    click.get_current_context().call_on_close(lambda: signal.signal(signal.SIGTERM, before))
 
 
 def _detect_one(file: Path, method: Method, output: Path, plots: Path | None) -> None:
@@ -118,12 +128,12 @@ def _detect_one(file: Path, method: Method, output: Path, plots: Path | None) ->
     click.echo("\n".join(lines), err=True)
 
 
-def _follow(outcomes: Iterator[tuple[Task, Outcome]], n_files: int) -> None:
+def _follow(outcomes: Iterator[tuple[Task, Outcome]], names: dict[Task, Path]) -> None:
     """Print a line for each file as it finishes, and fail at the end if any did."""
-    failed = 0
+    failed, n_files = 0, len(names)
     bar = tqdm(outcomes, "Detecting", n_files, leave=False, unit=" files", disable=None)
     for task, outcome in bar:
-        file, summary = os.path.relpath(task.file), outcome.summary
+        file, summary = names[task], outcome.summary
         if summary is None:
             failed += 1
             lines = [f"Error: {file}: {str(outcome.error).removeprefix(f'{task.file}: ')}"]

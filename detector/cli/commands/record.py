@@ -14,6 +14,7 @@ import zmq
 from tqdm import tqdm
 
 from detector.cli.file_options import FILE
+from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
 from detector.config import Config
 from detector.recorder import Recorder
@@ -29,7 +30,7 @@ _INPUT_SETTINGS |= {"curve_key", "allow", "allow_feeds"}
 _NO_FLAG = {field.name for field in fields(ServiceSettings)} - _INPUT_SETTINGS | {"stream"}
 
 
-@click.command()
+@click.command(cls=HeadedCommand)
 @click.argument("name", type=FILE)
 @click.option(
     "--stream", metavar="NAME", help="The stream to record.  [default: the first one heard]"

@@ -9,6 +9,7 @@ import click
 from tqdm import tqdm
 
 from detector.cli.file_options import FILE, file_options, open_file
+from detector.cli.headings import HeadedCommand
 from detector.cli.options import curve_options
 from detector.wording import counted
 from ingest import Feed, wire
@@ -20,7 +21,7 @@ _PACED_BLOCK_S = 0.01
 _POSITIVE = click.FloatRange(1e-6, 1e6)
 
 
-@click.command(context_settings={"show_default": True})
+@click.command(cls=HeadedCommand, context_settings={"show_default": True})
 @click.argument("file", type=FILE)
 @click.option(
     "--to",

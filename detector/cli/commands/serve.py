@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import click
 
+from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
 from detector.config import Config
 from detector.plots import PlotSettings
@@ -14,7 +15,7 @@ from detector.settings import Settings
 from ingest.errors import InputError
 
 
-@click.command()
+@click.command(cls=HeadedCommand)
 @settings_options(ServiceSettings, FeedSettings, Settings, PlotSettings, AsterixSettings)
 def command(config: Config) -> None:
     """Run the service: pulses in; detections, plots and metrics out.
