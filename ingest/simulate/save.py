@@ -23,7 +23,7 @@ def check_ending(path: Path) -> None:
 def save_pulses(path: Path, scene: Scene, n_pulses: int, blocks: Iterable[PulseBlock]) -> None:
     """Write a .npy of the samples, or a .npz that also has the PRF, the ranges and the azimuth."""
     check_ending(path)
-    with _whole_or_not_at_all(path) as file:
+    with whole_or_not_at_all(path) as partial, partial.open("wb") as file:
         if path.suffix.lower() == ".npy":
             _write_samples(file, (n_pulses, scene.n_cells), blocks)
             return
@@ -71,11 +71,14 @@ def _write_samples(
 
 
 @contextmanager
-def _whole_or_not_at_all(path: Path) -> Iterator[IO[bytes]]:
+def whole_or_not_at_all(path: Path) -> Iterator[Path]:
+    """Gives a path to write to, which becomes `path` unless the writing fails or is stopped."""
+    if path.is_symlink() or (path.exists() and not path.is_file()):
+        yield path  # a link, pipe or device must not be replaced
+        return
     partial = path.with_name(path.name + ".partial")
     try:
-        with partial.open("wb") as file:
-            yield file
+        yield partial
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

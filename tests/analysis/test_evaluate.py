@@ -98,6 +98,18 @@ def test_too_few_alarms_are_a_warning_and_holes_in_the_recording_are_no_obstacle
     assert result.scores[0].pd[-1] > 0.6
 
 
+def test_a_short_warm_up_and_thresholded_video_are_warnings():
+    def warnings(clutter, warm_up_pulses):
+        settings = Settings(pfa=1e-2)
+        options = {"detectors": {"ekf": settings}, "warm_up_pulses": warm_up_pulses}
+        return " ".join(evaluate(clutter, settings, bursts=FEW, **options).warnings)
+
+    power = np.abs(noise(6000, 12)) ** 2
+    assert warnings(power, 2000) == ""
+    assert "not yet warm when the scoring began: ekf" in warnings(power, 100)
+    assert "are zero" in warnings(np.where(power > np.quantile(power, 0.7), power, 0), 4000)
+
+
 @pytest.mark.parametrize(
     ("clutter", "said"),
     [(np.ones(8), "too few"), (np.zeros((900, 2)), "no clutter"), (np.ones((2, 2, 2)), "by cells")],

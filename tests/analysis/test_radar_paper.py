@@ -36,7 +36,7 @@ def test_the_command_prints_its_tables_and_draws(tmp_path):
     figure = tmp_path / "consistency.png"
     flags = ["--runs", "2", "--samples", "20000", "--figure", str(figure), "--data", str(tmp_path)]
     result = CliRunner().invoke(study.main, flags)
-    assert result.stdout.count("###") == 4
+    assert result.stdout.count("###") == 3  # the folder holds no recording
     assert "| EKF, paper | 0.50, 0.22, 0.27 |" in result.stdout
     assert "sea_ipix17_hh.npy is not in" in result.stderr
     assert figure.read_bytes().startswith(b"\x89PNG")

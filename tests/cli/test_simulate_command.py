@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -7,6 +8,7 @@ import pytest
 import zmq
 from click.testing import CliRunner
 
+from detector.cli.commands import simulate as simulate_command
 from detector.cli.main import main
 from ingest import wire
 from ingest.files import ReadOptions, open_recording
@@ -54,6 +56,35 @@ def test_a_live_feed_waits_for_its_receiver_and_keeps_the_prf():
             process.kill()
     assert [block.seq for block in blocks] == list(range(0, 400, 20))
     assert blocks[1].time_ns - blocks[0].time_ns == 20_000_000
+
+
+def test_a_feed_with_no_end_says_what_it_sent_when_stopped():
+    command = [sys.executable, "-m", "detector.cli", "simulate", "--to", "tcp://127.0.0.1:0"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, **pipes) as process:
+        try:
+            with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+                socket.rcvtimeo = 60_000
+                socket.subscribe(b"pulses/")
+                socket.connect(process.stderr.readline().split()[-1])
+                socket.recv_multipart()
+                process.send_signal(signal.SIGTERM)
+                assert process.wait(60) == 0
+            assert process.stdout.read().startswith("Sent ")
+        finally:
+            process.kill()
+
+
+def test_an_interrupted_run_leaves_the_earlier_file_with_its_own_truth(tmp_path, monkeypatch):
+    def interrupted(blocks, total):
+        yield next(iter(blocks))
+        raise KeyboardInterrupt
+
+    assert simulate(tmp_path / "sea.npz", "--pulses", 300).exit_code == 0
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    monkeypatch.setattr(simulate_command, "_with_progress", interrupted)
+    assert simulate(tmp_path / "sea.npz", "--seed", 1).exit_code == 1
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from detector.analysis.evaluate.trial import Evaluation
+from detector.wording import counted
 from ingest.errors import InputError
 from ingest.extras import require
 
 _PD_COLUMNS = (0.5, 0.9)
+_COLOURS = (*(f"C{index}" for index in range(10)), "black")  # one for each of the candidates
 
 
 def table(evaluation: Evaluation) -> str:
@@ -101,7 +103,7 @@ def draw(evaluation: Evaluation, path: Path, title: str) -> None:
     floor = min(evaluation.pfa / 3, *(s.pfa_interval[0] or s.pfa_interval[1] / 3 for s in scores))
     by_name = sorted(score.name for score in scores)
     for row, score in enumerate(scores):
-        colour = f"C{by_name.index(score.name)}"
+        colour = _COLOURS[by_name.index(score.name) % len(_COLOURS)]
         style = "-" if score.settings.method == "garch" else "--"
         low, high = score.pfa_interval
         rates.plot([max(low, floor), high], [row, row], color=colour, linewidth=2.5)
@@ -127,7 +129,7 @@ def draw(evaluation: Evaluation, path: Path, title: str) -> None:
 def _describe_clutter(evaluation: Evaluation) -> str:
     n_pulses, n_cells = evaluation.shape
     return (
-        f"{n_pulses:,} pulses of {n_cells:,} cell{'s' * (n_cells != 1)}, "
+        f"{n_pulses:,} pulses of {counted(n_cells, 'cell')}, "
         f"the first {evaluation.warm_up_pulses:,} not scored"
     )
 
@@ -135,6 +137,6 @@ def _describe_clutter(evaluation: Evaluation) -> str:
 def _describe_targets(evaluation: Evaluation) -> str:
     bursts = evaluation.bursts
     return (
-        f"Swerling {bursts.swerling} targets of {bursts.n_pulses} "
-        f"pulse{'s' * (bursts.n_pulses != 1)}, {bursts.trials:,} at each ratio"
+        f"Swerling {bursts.swerling} targets of {counted(bursts.n_pulses, 'pulse')}, "
+        f"{bursts.trials:,} at each ratio"
     )

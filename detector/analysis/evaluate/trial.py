@@ -16,6 +16,7 @@ from ingest.errors import InputError
 
 WARM_UP_SHARE = 0.2
 _FEWEST_ALARMS = 30
+_MOSTLY = 0.5
 _FEWEST_REFERENCE_CELLS = 4
 _PER_CELL_METHODS = ("garch", "map")
 
@@ -100,17 +101,21 @@ def evaluate(
     bursts = fitted(bursts, settings)
     placings = list(place(clutter, settings, bursts, first_row * dwell))
 
-    scores, skipped = [], {}
+    scores, skipped, cold = [], {}, []
     for index, (name, candidate) in enumerate(detectors.items()):
         if reason := _misfit(candidate, clutter.shape[1]):
             skipped[name] = reason
             continue
         detector = Detector.from_settings(clutter.shape[1], candidate)
-        bare = _margins(detector.process(clutter, levels=True))[first_row:]
+        detector.process(clutter[: first_row * dwell])
+        warm = detector.warm
+        bare = _margins(detector.process(clutter[first_row * dwell :], levels=True))
         tests = np.count_nonzero(~np.isnan(bare), axis=(1, 2))
         if not tests.any():
             skipped[name] = "it was still warming up when the recording ended"
             continue
+        if not warm:
+            cold.append(name)
         offset = _offset(bare, settings.pfa)
         alarms = np.count_nonzero(bare > 1, axis=(1, 2))
         # With no alarm to show how they clump, those of the scaled threshold stand in.
@@ -131,7 +136,7 @@ def evaluate(
 
     scores.sort(key=lambda score: (np.nan_to_num(score.scr_for(0.5), nan=1e3), -score.pd.sum()))
     shape = (clutter.shape[0], clutter.shape[1])
-    warnings = _warnings(scores, settings.pfa)
+    warnings = tuple(_warnings(clutter, scores, cold, settings.pfa))
     return Evaluation(settings.pfa, shape, warm_up_pulses, bursts, tuple(scores), skipped, warnings)
 
 
@@ -190,11 +195,22 @@ def _echo_margins(
         yield np.array(margins)
 
 
-def _warnings(scores: list[Score], pfa: float) -> tuple[str, ...]:
+def _warnings(
+    clutter: np.ndarray, scores: list[Score], cold: list[str], pfa: float
+) -> Iterator[str]:
     expected = pfa * min(score.tests for score in scores)
-    if expected >= _FEWEST_ALARMS:
-        return ()
-    return (
-        f"a Pfa of {pfa:g} means only {expected:.2g} false alarms in this recording, too few to "
-        f"set the detectors equal: ask for {pfa * _FEWEST_ALARMS / expected:.1g} or more",
-    )
+    if expected < _FEWEST_ALARMS:
+        yield (
+            f"a Pfa of {pfa:g} means only {expected:.2g} false alarms in this recording, too few "
+            f"to set the detectors equal: ask for {pfa * _FEWEST_ALARMS / expected:.1g} or more"
+        )
+    if cold:
+        yield (
+            f"not yet warm when the scoring began: {', '.join(cold)}. The measured Pfa is partly "
+            "that of a starting threshold: use a longer warm-up or recording"
+        )
+    if (zeros := np.mean(clutter == 0)) > _MOSTLY:
+        yield (
+            f"{zeros:.0%} of the samples are zero. If the radar has thresholded them, what is left "
+            "is echoes, not clutter, and the measured Pfa counts those"
+        )

@@ -1,24 +1,27 @@
 """`garch-cfar simulate`."""
 
+import signal
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 from tqdm import tqdm
 
 from detector.cli.file_options import FILE
 from detector.cli.options import curve_options
 from detector.cli.outputs import check_outputs
 from detector.declare import unknown_name
+from detector.wording import counted
 from ingest import Feed, wire
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.simulate import CLUTTERS, Scene, Simulator, Target, scatter_targets
 from ingest.simulate.live import in_real_time
-from ingest.simulate.save import check_ending, save_pulses, save_truth
+from ingest.simulate.save import check_ending, save_pulses, save_truth, whole_or_not_at_all
 
 _FILE_PULSES = 20_000
 _BLOCK_SAMPLES = 1 << 16
@@ -125,38 +128,52 @@ def command(
     scene = replace(scene, targets=own + scattered)
     simulator = Simulator(scene, seed)
 
-    with ExitStack() as stack:
-        if file is None:
-            feed = stack.enter_context(Feed(**flags))
-            click.echo(f"Waiting for a receiver at {feed.address}", err=True)
-            feed.wait()
-        else:
-            _refuse_given({*flags, "flat_out"}, "is for a live feed: leave it or FILE out")
-            check_ending(file)
-            pulses, truth = pulses or _FILE_PULSES, truth or file.with_suffix(".truth.csv")
-            check_outputs([file, truth])
-        if file or flat_out:
-            simulated = simulator.blocks(pulses, max(1, _BLOCK_SAMPLES // scene.n_cells))
-        else:
-            simulated = in_real_time(simulator, pulses)
-        blocks: Iterable[PulseBlock] = (block for block, _ in simulated)
-        if truth:
-            blocks = save_truth(stack.enter_context(truth.open("w", newline="")), simulated)
-        blocks = _with_progress(blocks, pulses)
-        if file and pulses:
-            save_pulses(file, scene, pulses, blocks)
-        else:
-            for block in blocks:
-                feed.send(block)
+    if file is None:
+        with Feed(**flags) as feed:
+            sent = _send(feed, simulator, pulses, truth, flat_out)
+        done, where = f"Sent {counted(sent, 'pulse')}", feed.address
+    else:
+        _refuse_given({*flags, "flat_out"}, "is for a live feed: leave it or FILE out")
+        pulses, truth = pulses or _FILE_PULSES, truth or file.with_suffix(".truth.csv")
+        _write(file, simulator, pulses, truth)
+        done, where = f"Wrote {counted(pulses, 'pulse')}", str(file)
     click.echo(
-        f"{'Wrote' if file else 'Sent'} {_count(pulses or 0, 'pulse')} of "
-        f"{_count(scene.n_cells, 'cell')} to {file or feed.address}: {scene.clutter} clutter, "
-        f"{_count(len(scene.targets), 'target')}" + (f", the truth in {truth}" if truth else "")
+        f"{done} of {counted(scene.n_cells, 'cell')} to {where}: {scene.clutter} clutter, "
+        + counted(len(scene.targets), "target")
+        + (f", the truth in {truth}" if truth else "")
     )
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def _write(file: Path, simulator: Simulator, pulses: int, truth: Path) -> None:
+    check_ending(file)
+    check_outputs([file, truth])
+    with whole_or_not_at_all(truth) as partial, partial.open("w", newline="") as rows:
+        blocks = save_truth(rows, _flat_out(simulator, pulses))
+        save_pulses(file, simulator.scene, pulses, _with_progress(blocks, pulses))
+
+
+def _send(
+    feed: Feed, simulator: Simulator, pulses: int | None, truth: Path | None, flat_out: bool
+) -> int:
+    """Returns the pulses sent. Being stopped is how a feed with no end ends."""
+    check_outputs([truth])
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    click.echo(f"Waiting for a receiver at {feed.address}", err=True)
+    feed.wait()
+    simulated = (_flat_out if flat_out else in_real_time)(simulator, pulses)
+    blocks: Iterable[PulseBlock] = (block for block, _ in simulated)
+    sent = 0
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        if truth:
+            blocks = save_truth(stack.enter_context(truth.open("w", newline="")), simulated)
+        for block in _with_progress(blocks, pulses):
+            feed.send(block)
+            sent += block.n_pulses
+    return sent
+
+
+def _flat_out(simulator: Simulator, pulses: int | None) -> Iterator[tuple[PulseBlock, np.ndarray]]:
+    return simulator.blocks(pulses, max(1, _BLOCK_SAMPLES // simulator.scene.n_cells))
 
 
 def _refuse_given(names: set[str], why: str) -> None:

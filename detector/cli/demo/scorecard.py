@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from detector.wording import counted
 from ingest.simulate import Scene
 
 _KEPT_BLOCKS = 100  # the truth of more pulses than a plot can span
@@ -73,7 +74,7 @@ class Scorecard:
                 *lines,
                 "",
                 f"Targets  {found} found, {len(scene.targets) - found} missed; "
-                f"{self._false_plots:,} plot{'s' * (self._false_plots != 1)} on clutter",
+                f"{counted(self._false_plots, 'plot')} on clutter",
                 f"Pfa      {measured}",
                 f"Latency  median {inside[0]:.2f} ms, p99 {inside[1]:.2f} ms in the service",
                 f"         median {trip[0]:.2f} ms, p99 {trip[1]:.2f} ms from feed to subscriber",
