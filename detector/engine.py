@@ -12,9 +12,9 @@ import numpy as np
 
 from detector.settings import Settings
 from detector.thresholds import factors
-from detector.thresholds.calibration import Threshold
 from detector.thresholds.classic import ClutterMap, RangeWindow
 from detector.thresholds.decide import GROUP
+from detector.thresholds.threshold import Threshold
 from detector.trackers import tracker_named
 from detector.trackers.interface import ClutterEstimator, TrackerOptions
 from ingest.arrange import kept_between, stretches

@@ -39,7 +39,7 @@ class Status:
     """A detector's view of itself. Counts run from its first pulse; a value not yet known is NaN.
 
     `factor` is the threshold over the clutter level. `exceedance_rate` is the recent share of
-    tests that fired, cells that hold a target aside: it should stay near the asked Pfa.
+    tests that fired, recognised targets aside: near the asked Pfa, plus any brief echoes.
     `coefficients` are the median k (as a share of the clutter level), alpha and beta over the
     trackers, and `innovation_autocorrelation` is that of their recent innovations at lag 1.
     """

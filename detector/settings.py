@@ -78,7 +78,8 @@ class Settings(Declared):
     )
     coefficients: tuple[float, ...] | None = setting(
         None,
-        "GARCH k, alpha and beta to start the trackers from, as `analyze` recommends.",
+        "GARCH k, alpha and beta to start the trackers from, as `analyze` recommends. Each cell "
+        "scales k to its own level.",
         minimum=0,
     )
 
@@ -88,3 +89,5 @@ class Settings(Declared):
             raise InputError("doppler_bins must be 0 (off) or at least 2")
         if self.coefficients is not None and len(self.coefficients) != 3:
             raise InputError("coefficients must be three numbers: k, alpha, beta")
+        if self.coefficients is not None and sum(self.coefficients[1:]) > 1.001:  # as rounded
+            raise InputError("in coefficients, alpha + beta must not exceed 1")

@@ -21,6 +21,7 @@ def test_numpy_scalars_become_plain_values():
         ({"decimation": True}, "whole number"),
         ({"tracker": "kf"}, "one of ekf, ukf, ckf"),
         ({"coefficients": [1, 2]}, "three numbers"),
+        ({"coefficients": [1, 0.9, 0.3]}, "must not exceed 1"),
         ({"decimaton": 2}, "did you mean 'decimation'"),
     ],
 )

@@ -20,9 +20,8 @@ MOST_PERSISTENCE = 0.9995
 LEAST_BETA = 1e-3  # at zero, alpha could not be observed
 FIRST_GUESS = (0.5, 0.2)  # alpha, beta
 PRIOR_DEVIATION = 0.2
-FADING = (
-    8.0  # forgets the early steps, linearised about a poor guess; it dies with alpha's variance
-)
+# Process noise that forgets the first steps, which were linearised about a poor guess.
+FADING = 8.0
 WIDEST = 0.25  # deviation of alpha and beta
 RESTART_DEVIATION = 0.05
 MARGIN = 1.25

@@ -1,0 +1,245 @@
+"""The threshold of one stream, and the memory that its factors are learned from.
+
+Counts wait for a whole generation before they join the long memory, so that those of a target
+can still be thrown out when it is recognised.
+"""
+
+import numpy as np
+
+from detector.thresholds import neighbours, survey
+from detector.thresholds.calibration import (
+    BACKSTOP_FACTOR,
+    BACKSTOP_GATE_FACTOR,
+    CAUTION,
+    ENOUGH,
+    HELD_FACTOR,
+    solve,
+)
+from detector.thresholds.decide import (
+    BACKSTOP,
+    BACKSTOP_GATE,
+    BACKSTOPPED,
+    COUNTS,
+    FACTOR,
+    FIRED,
+    GROUP,
+    IS_CLUTTER,
+    NEIGHBOURS,
+    OVER_LEVEL,
+    POWER_SUM,
+    decide,
+)
+from detector.thresholds.tail import BINS
+from ingest.compiled import aligned_zeros, kernel, lean_kernel
+
+GENERATION = neighbours.LASTING + 8  # stretches
+YOUTH = 4 * GENERATION  # stretches for which the waiting counts are used too
+
+STRETCHES, SAMPLES = range(2)
+
+
+@lean_kernel
+def _set_backstops(factors: np.ndarray, cells: np.ndarray, table: np.ndarray) -> None:
+    n_cells = cells.shape[2]
+    outright, held, gate = (
+        factors[BACKSTOP_FACTOR],
+        factors[HELD_FACTOR],
+        factors[BACKSTOP_GATE_FACTOR],
+    )
+    for profile in range(len(cells)):
+        left, is_held = profile * n_cells, cells[profile, neighbours.HELD]
+        level, backstop = table[NEIGHBOURS, left:], table[BACKSTOP, left:]
+        gates, sums = table[BACKSTOP_GATE, left:], table[POWER_SUM, left:]
+        for cell in range(n_cells):
+            factor = held if is_held[cell] else outright
+            backstop[cell], gates[cell] = factor * level[cell], min(factor, gate) * level[cell]
+            sums[cell] = 0
+
+
+@kernel
+def _file(
+    fresh: np.ndarray, doubt: np.ndarray, waiting: np.ndarray, recent: np.ndarray, fading: float
+) -> None:
+    """Move a stretch's counts to the waiting ones, or drop both where there is doubt."""
+    recent *= fading
+    for group in range(len(fresh)):
+        counts, newest, samples = fresh[group], waiting[0, group], 0
+        for index in range(BINS):
+            samples += counts[OVER_LEVEL + index]
+        recent[0] += counts[FIRED]
+        recent[1] += samples + counts[BACKSTOPPED]
+        for index in range(COUNTS):
+            newest[index] += counts[index]
+            counts[index] = 0
+        if doubt[group]:
+            doubt[group] -= 1
+            waiting[:, group] = 0
+
+
+class Threshold:
+    """Tests samples against `levels`, and keeps the factors at the asked Pfa.
+
+    With `calibrate` off the factor stays at `textbook`. `backstop` adds the second test.
+    """
+
+    def __init__(
+        self,
+        n_profiles: int,
+        n_cells: int,
+        pfa: float,
+        textbook: float,
+        *,
+        calibrate: bool,
+        backstop: bool,
+        memory_stretches: float,
+    ) -> None:
+        width = n_profiles * n_cells
+        n_groups = -(-width // GROUP)
+        self._pfa, self._textbook = pfa, textbook
+        self._calibrate, self._backstop = calibrate, backstop
+        self._memory_stretches = memory_stretches
+        self._memory_samples = min(100 / pfa, 1e6)  # few cells need longer to see the tail
+        self._gate_rate = max(3 * pfa, 1e-3)
+        # Primes, so as not to fall in step with the decimation or the antenna.
+        self._stride = 1 if width < 64 else 13 if width < 1024 else 127
+        self._alone = n_cells < survey.FEWEST_CELLS
+
+        first = textbook * CAUTION if calibrate else textbook
+        self._factors = np.array([first, 1 if calibrate else first, *[np.inf] * 3], np.float32)
+        self._table = aligned_zeros((IS_CLUTTER + 1, width))
+        self._table[NEIGHBOURS:IS_CLUTTER], self._table[IS_CLUTTER] = np.inf, 1
+        self._fresh = np.zeros((n_groups, COUNTS), np.int32)
+        self._waiting = np.zeros((2, n_groups, COUNTS), np.float32)
+        self._memory = np.zeros(COUNTS)
+        self._recent = np.zeros(2)
+        self._clock = np.zeros(SAMPLES + 1, np.int64)
+        self._cells = np.zeros((n_profiles, neighbours.CELL_ROWS, n_cells), np.float32)
+        self._swings = np.zeros((n_profiles, neighbours.SWING_BINS))
+        self._groups = np.zeros((survey.GROUP_ROWS, n_groups), np.int64)
+        self._groups[survey.CALM] = 2 * survey.STEP_COST
+
+    @property
+    def warm(self) -> bool:
+        return bool(self._clock[SAMPLES] >= ENOUGH if self._calibrate else self._recent[1] > 0)
+
+    @property
+    def age(self) -> int:
+        """Stretches seen."""
+        return int(self._clock[STRETCHES])
+
+    @property
+    def factor(self) -> float:
+        return float(self._factors[FACTOR])
+
+    @property
+    def exceedance_rate(self) -> float:
+        fired, tested = self._recent.tolist()
+        return fired / tested if tested else np.nan
+
+    def decide(
+        self,
+        power: np.ndarray,
+        levels: np.ndarray,
+        repeat: int,
+        first_pulse: int,
+        first_cell: int,
+        *scratch: np.ndarray,
+    ) -> int:
+        return decide(
+            power,
+            levels,
+            repeat,
+            first_pulse,
+            first_cell,
+            self._stride,
+            self._factors,
+            self._table,
+            self._fresh,
+            *scratch,
+        )
+
+    def explain(self, levels: np.ndarray, first_cell: int) -> tuple[np.ndarray, np.ndarray]:
+        """The lower of the two thresholds, and the clutter level that it is a multiple of."""
+        table = self._table[:, first_cell : first_cell + levels.shape[1]]
+        with np.errstate(over="ignore"):
+            own = self._factors[FACTOR] * levels
+        clutter = np.where(own <= table[BACKSTOP], levels, table[NEIGHBOURS])
+        return np.minimum(own, table[BACKSTOP]), clutter
+
+    def typical_sum(self) -> float:
+        """The median power gathered by a cell in this stretch, blanked cells aside; or NaN."""
+        sums = self._table[POWER_SUM, :: self._table.shape[1] // 64 + 1]
+        return float(np.median(sums[sums > 0])) if sums.any() else np.nan
+
+    def close_stretch(self, n_pulses: int, lags_steps: bool, thresholded: bool) -> np.ndarray:
+        """Learn from the pulses since the last call; gives the cells whose clutter has stepped."""
+        self._clock[STRETCHES] += 1
+        age = self.age
+        stepped = survey.survey(
+            self._table, n_pulses, age, lags_steps, self._cells, self._swings, self._groups
+        )
+        fading = np.exp(-1 / self._memory_stretches)
+        if age < YOUTH and self.warm:
+            self._waiting *= self._kept_after(1, float(self._fresh[:, :BINS].sum()))
+        _file(self._fresh, self._groups[survey.DOUBT], self._waiting, self._recent, fading)
+        turned = age % GENERATION == 0
+        if turned:
+            self._turn_generation()
+        due = age % 8 == 0 or age < GENERATION
+        if thresholded:  # such video has no tail to learn, and the backstop would fire on all land
+            self._use_textbook()
+            self._clock[SAMPLES] = max(ENOUGH, self._clock[SAMPLES])
+        elif turned or not self.warm or (due and self._uses_waiting()):
+            self.calibrate()
+        _set_backstops(self._factors, self._cells, self._table)
+        return stepped
+
+    def _uses_waiting(self) -> bool:
+        remembered = self._memory[OVER_LEVEL : OVER_LEVEL + BINS].sum()
+        return bool(self._alone or self.age < YOUTH or remembered < ENOUGH)
+
+    def _kept_after(self, n_stretches: int, n_samples: float) -> float:
+        """Old counts fade with time, but no faster than new ones replace them.
+
+        A young memory is short, to forget how the trackers fared while they were settling.
+        """
+        memory = min(self._memory_stretches, self.age / 4)
+        return np.exp(-min(n_stretches / memory, n_samples / self._memory_samples))
+
+    def _turn_generation(self) -> None:
+        matured = self._waiting[1].sum(axis=0, dtype=np.float64)
+        samples = matured[OVER_LEVEL : OVER_LEVEL + BINS].sum()
+        self._memory *= self._kept_after(GENERATION, samples)
+        self._memory += matured
+        self._waiting[1] = self._waiting[0]
+        self._waiting[0] = 0
+
+    def _use_textbook(self) -> None:
+        self._factors[:BACKSTOP_FACTOR], self._factors[BACKSTOP_FACTOR:] = self._textbook, np.inf
+
+    def calibrate(self) -> None:
+        if not self._calibrate:
+            self._use_textbook()
+            return
+        counts = self._memory
+        if self._uses_waiting():
+            counts = counts + self._waiting.sum(axis=(0, 1), dtype=np.float64)
+        if self.warm and counts[OVER_LEVEL : OVER_LEVEL + BINS].sum() < ENOUGH:
+            return  # the counts were thrown out: the factors stand until there are new ones
+        trail = self._cells[:, neighbours.TRAIL]
+        on_trial = (trail > neighbours.LASTING / 4) & (trail < neighbours.LASTING)
+        suspects = bool(self.age < YOUTH and on_trial.any())
+        samples = solve(
+            counts,
+            self._pfa,
+            self._gate_rate,
+            self._textbook,
+            self._backstop,
+            suspects,
+            self._factors,
+        )
+        self._clock[SAMPLES] = max(samples, self._clock[SAMPLES])
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        names = "factors table fresh waiting memory recent clock cells swings groups"
+        return {name: getattr(self, f"_{name}") for name in names.split()}
