@@ -141,6 +141,8 @@ class Detector:
     ) -> Detections:
         if not is_iq:
             raise InputError("coherent mode (doppler_bins) needs complex I/Q, not real samples")
+        if prf_hz is not None and not 0 < prf_hz < np.inf:
+            raise InputError(f"prf_hz must be a positive number, not {prf_hz}")
         if first != self.next_pulse:
             bank.interrupt()
         n_bins, pieces = self.settings.doppler_bins, []

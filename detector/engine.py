@@ -16,7 +16,7 @@ from detector.thresholds.classic import ClutterMap, RangeWindow
 from detector.thresholds.decide import GROUP
 from detector.thresholds.threshold import Threshold
 from detector.trackers import tracker_named
-from detector.trackers.interface import ClutterEstimator, TrackerOptions
+from detector.trackers.interface import ClutterEstimator, Flattening, TrackerOptions
 from ingest.arrange import kept_between, stretches
 from ingest.compiled import aligned_zeros
 from ingest.errors import InputError
@@ -115,6 +115,7 @@ class Engine:
         settings = self._settings
         self.meter = PowerMeter(self._width, settings.balance and not settings.doppler_bins)
         self.estimator, exact = _estimator(settings, *self._shape, self._decimation)
+        self._flattening = self.estimator if isinstance(self.estimator, Flattening) else None
         per_cell_garch = settings.method == "garch" and settings.axis == "time"
         self.threshold = Threshold(
             *self._shape,
@@ -162,8 +163,9 @@ class Engine:
             if (
                 level < WORKABLE[0] or level > WORKABLE[1]
             ):  # say, the first pulse was numerical dust
-                self.past_repairs += self.estimator.summary().repairs + self._width
+                repairs = self.estimator.summary().repairs + self._width
                 self._start_cold()
+                self.past_repairs += repairs
                 return
         self.meter.close_stretch()
         stepped = self.threshold.close_stretch(
@@ -171,6 +173,8 @@ class Engine:
         )
         if len(stepped):
             self.estimator.stepped(stepped)
+        if self._flattening is not None:
+            self._flattening.flatten_by(self.threshold.neighbour_levels)
         self.warm = self.threshold.warm
 
     def _stretch(

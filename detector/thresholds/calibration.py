@@ -16,6 +16,7 @@ from ingest.compiled import kernel
 BACKSTOP_SHARE = 0.25  # of the Pfa
 HELD_RATE = 1e-2  # most that clutter may fire in a cell that a target has just left
 ENOUGH = 5000  # samples to a calibration
+SURGE = 3.0  # times the Pfa
 CAUTION = 8.0  # on the textbook factor, fading until then
 
 BACKSTOP_FACTOR, HELD_FACTOR, BACKSTOP_GATE_FACTOR = range(GATE + 1, GATE + 4)
@@ -63,3 +64,17 @@ def solve(
         factors[BACKSTOP_FACTOR], factors[HELD_FACTOR] = outright, min(held, outright)
         factors[BACKSTOP_GATE_FACTOR] = gate
     return total
+
+
+@kernel
+def meet_surge(waiting: np.ndarray, pfa: float, factors: np.ndarray) -> None:
+    """Raise all factors at once if the newest counts show that the sea has turned much spikier.
+
+    Only the cell's own test is asked, as a target that stays soon stops firing that one.
+    """
+    over_level = waiting[OVER_LEVEL : OVER_LEVEL + BINS]
+    total = over_level.sum() + waiting[BACKSTOPPED]
+    fired = over_level[tail.bin_of(factors[FACTOR]) + 1 :].sum()
+    if fired > max(SURGE * pfa * total, 2 * tail.COUNTABLE):
+        wanted = tail.exceeded_by(over_level, total, 1.5 * pfa, True)
+        factors *= np.float32(max(wanted / factors[FACTOR], 1.0))

@@ -25,12 +25,15 @@ NEAR_TARGET, NEW_TARGET = 1, 2
 
 
 @kernel
-def _unevenness(cells: np.ndarray) -> float:
-    """How far slow levels commonly lie from their neighbours', as a normal deviation."""
-    stride = cells.shape[1] // neighbours.SAMPLED_CELLS + 1
-    apart = cells[SLOW, ::stride].copy()
+def _scatter(levels: np.ndarray, others: np.ndarray) -> float:
+    """How widely the two commonly differ from cell to cell, as a normal deviation."""
+    stride = len(levels) // neighbours.SAMPLED_CELLS + 1
+    apart = levels[::stride].copy()
     for i in range(len(apart)):
-        apart[i] = abs(apart[i] - cells[AROUND, i * stride])
+        apart[i] -= others[i * stride]
+    centre = neighbours.middle(apart)
+    for i in range(len(apart)):
+        apart[i] = abs(apart[i] - centre)
     return 1.48 * neighbours.middle(apart)
 
 
@@ -52,7 +55,9 @@ def _convict(now: np.ndarray, cells: np.ndarray, swing: float) -> np.ndarray:
     STAY is a cell's own score. TRAIL is handed on between raised cells, and only keeps them out
     of the calibration: a spike that inherits it must not be held as a target.
     """
-    uneven, n_cells = _unevenness(cells), len(now)
+    uneven, n_cells = _scatter(cells[SLOW], cells[AROUND]), len(now)
+    # The swing is slow to grow; a sea that has just turned spiky must not be all targets.
+    swing = max(swing, 0.7 * _scatter(now, cells[SLOW]))
     per_spread = np.float32(1 / np.hypot(swing, uneven))
     around, stay, trail = cells[AROUND], cells[STAY], cells[TRAIL]
     evidence = np.empty_like(now)

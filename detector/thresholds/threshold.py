@@ -13,6 +13,7 @@ from detector.thresholds.calibration import (
     CAUTION,
     ENOUGH,
     HELD_FACTOR,
+    meet_surge,
     solve,
 )
 from detector.thresholds.decide import (
@@ -34,6 +35,7 @@ from ingest.compiled import aligned_zeros, kernel, lean_kernel
 
 GENERATION = neighbours.LASTING + 8  # stretches
 YOUTH = 4 * GENERATION  # stretches for which the waiting counts are used too
+LEAST_FACTOR = 1.1  # below it the input is a constant, as from an idle converter: forget it
 
 STRETCHES, SAMPLES = range(2)
 
@@ -57,23 +59,20 @@ def _set_backstops(factors: np.ndarray, cells: np.ndarray, table: np.ndarray) ->
 
 
 @kernel
-def _file(
-    fresh: np.ndarray, doubt: np.ndarray, waiting: np.ndarray, recent: np.ndarray, fading: float
-) -> None:
+def _file(fresh: np.ndarray, doubt: np.ndarray, waiting: np.ndarray) -> None:
     """Move a stretch's counts to the waiting ones, or drop both where there is doubt."""
-    recent *= fading
     for group in range(len(fresh)):
-        counts, newest, samples = fresh[group], waiting[0, group], 0
-        for index in range(BINS):
-            samples += counts[OVER_LEVEL + index]
-        recent[0] += counts[FIRED]
-        recent[1] += samples + counts[BACKSTOPPED]
+        counts, newest = fresh[group], waiting[0, group]
         for index in range(COUNTS):
             newest[index] += counts[index]
             counts[index] = 0
         if doubt[group]:
             doubt[group] -= 1
             waiting[:, group] = 0
+
+
+def _samples(counts: np.ndarray) -> float:
+    return float(counts[OVER_LEVEL : OVER_LEVEL + BINS].sum() + counts[BACKSTOPPED])
 
 
 class Threshold:
@@ -105,13 +104,13 @@ class Threshold:
         self._alone = n_cells < survey.FEWEST_CELLS
 
         first = textbook * CAUTION if calibrate else textbook
-        self._factors = np.array([first, 1 if calibrate else first, *[np.inf] * 3], np.float32)
+        self._first_factors = [first, 1 if calibrate else first, *[np.inf] * 3]
+        self._factors = np.array(self._first_factors, np.float32)
         self._table = aligned_zeros((IS_CLUTTER + 1, width))
         self._table[NEIGHBOURS:IS_CLUTTER], self._table[IS_CLUTTER] = np.inf, 1
         self._fresh = np.zeros((n_groups, COUNTS), np.int32)
         self._waiting = np.zeros((2, n_groups, COUNTS), np.float32)
         self._memory = np.zeros(COUNTS)
-        self._recent = np.zeros(2)
         self._clock = np.zeros(SAMPLES + 1, np.int64)
         self._cells = np.zeros((n_profiles, neighbours.CELL_ROWS, n_cells), np.float32)
         self._swings = np.zeros((n_profiles, neighbours.SWING_BINS))
@@ -120,7 +119,7 @@ class Threshold:
 
     @property
     def warm(self) -> bool:
-        return bool(self._clock[SAMPLES] >= ENOUGH if self._calibrate else self._recent[1] > 0)
+        return bool(self._clock[SAMPLES] >= ENOUGH)
 
     @property
     def age(self) -> int:
@@ -133,8 +132,8 @@ class Threshold:
 
     @property
     def exceedance_rate(self) -> float:
-        fired, tested = self._recent.tolist()
-        return fired / tested if tested else np.nan
+        counts, _ = self._counts()
+        return float(counts[FIRED]) / tested if (tested := _samples(counts)) else np.nan
 
     def decide(
         self,
@@ -166,6 +165,11 @@ class Threshold:
         clutter = np.where(own <= table[BACKSTOP], levels, table[NEIGHBOURS])
         return np.minimum(own, table[BACKSTOP]), clutter
 
+    @property
+    def neighbour_levels(self) -> np.ndarray:
+        """The slow level around each cell; infinite where it is not known."""
+        return self._table[NEIGHBOURS]
+
     def typical_sum(self) -> float:
         """The median power gathered by a cell in this stretch, blanked cells aside; or NaN."""
         sums = self._table[POWER_SUM, :: self._table.shape[1] // 64 + 1]
@@ -178,25 +182,23 @@ class Threshold:
         stepped = survey.survey(
             self._table, n_pulses, age, lags_steps, self._cells, self._swings, self._groups
         )
-        fading = np.exp(-1 / self._memory_stretches)
         if age < YOUTH and self.warm:
             self._waiting *= self._kept_after(1, float(self._fresh[:, :BINS].sum()))
-        _file(self._fresh, self._groups[survey.DOUBT], self._waiting, self._recent, fading)
-        turned = age % GENERATION == 0
-        if turned:
+        _file(self._fresh, self._groups[survey.DOUBT], self._waiting)
+        if age % GENERATION == 0:
             self._turn_generation()
-        due = age % 8 == 0 or age < GENERATION
         if thresholded:  # such video has no tail to learn, and the backstop would fire on all land
-            self._use_textbook()
-            self._clock[SAMPLES] = max(ENOUGH, self._clock[SAMPLES])
-        elif turned or not self.warm or (due and self._uses_waiting()):
+            self._use_textbook(ENOUGH)
+        elif age % 8 == 0 or age < GENERATION or not self.warm:
             self.calibrate()
         _set_backstops(self._factors, self._cells, self._table)
         return stepped
 
-    def _uses_waiting(self) -> bool:
-        remembered = self._memory[OVER_LEVEL : OVER_LEVEL + BINS].sum()
-        return bool(self._alone or self.age < YOUTH or remembered < ENOUGH)
+    def _counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The counts to go by, and the waiting ones, which are among them only for want of more."""
+        waiting = self._waiting.sum(axis=(0, 1)).astype(np.float64)
+        wanting = self._alone or self.age < YOUTH or _samples(self._memory) < ENOUGH
+        return self._memory + waiting if wanting else self._memory, waiting
 
     def _kept_after(self, n_stretches: int, n_samples: float) -> float:
         """Old counts fade with time, but no faster than new ones replace them.
@@ -208,23 +210,21 @@ class Threshold:
 
     def _turn_generation(self) -> None:
         matured = self._waiting[1].sum(axis=0, dtype=np.float64)
-        samples = matured[OVER_LEVEL : OVER_LEVEL + BINS].sum()
-        self._memory *= self._kept_after(GENERATION, samples)
+        self._memory *= self._kept_after(GENERATION, _samples(matured))
         self._memory += matured
         self._waiting[1] = self._waiting[0]
         self._waiting[0] = 0
 
-    def _use_textbook(self) -> None:
+    def _use_textbook(self, samples: float) -> None:
         self._factors[:BACKSTOP_FACTOR], self._factors[BACKSTOP_FACTOR:] = self._textbook, np.inf
+        self._clock[SAMPLES] = max(samples, self._clock[SAMPLES])
 
     def calibrate(self) -> None:
+        counts, waiting = self._counts()
         if not self._calibrate:
-            self._use_textbook()
+            self._use_textbook(ENOUGH if _samples(counts) else 0)
             return
-        counts = self._memory
-        if self._uses_waiting():
-            counts = counts + self._waiting.sum(axis=(0, 1), dtype=np.float64)
-        if self.warm and counts[OVER_LEVEL : OVER_LEVEL + BINS].sum() < ENOUGH:
+        if self.warm and _samples(counts) < ENOUGH:
             return  # the counts were thrown out: the factors stand until there are new ones
         trail = self._cells[:, neighbours.TRAIL]
         on_trial = (trail > neighbours.LASTING / 4) & (trail < neighbours.LASTING)
@@ -238,8 +238,12 @@ class Threshold:
             suspects,
             self._factors,
         )
+        meet_surge(waiting, self._pfa, self._factors)
+        if self.factor < LEAST_FACTOR:
+            self._factors[:] = self._first_factors
+            self._memory[:] = self._waiting[:] = self._clock[SAMPLES] = samples = 0
         self._clock[SAMPLES] = max(samples, self._clock[SAMPLES])
 
     def arrays(self) -> dict[str, np.ndarray]:
-        names = "factors table fresh waiting memory recent clock cells swings groups"
+        names = "factors table fresh waiting memory clock cells swings groups"
         return {name: getattr(self, f"_{name}") for name in names.split()}

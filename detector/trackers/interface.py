@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -53,6 +53,14 @@ class ClutterEstimator(Protocol):
         """The whole state, not copied: a checkpoint reads these and a restore writes them."""
 
     def summary(self) -> Summary: ...
+
+
+@runtime_checkable
+class Flattening(Protocol):
+    """An estimator along range that can take the clutter's slow profile out of its stream."""
+
+    def flatten_by(self, levels: np.ndarray) -> None:
+        """`levels` has the slow level around each cell, or infinity."""
 
 
 @dataclass(frozen=True)

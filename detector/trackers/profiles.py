@@ -2,7 +2,8 @@
 
     variance[r] = k + alpha * variance[r-1] + beta * power[r-1-guard]
 
-Without the guard cells, oversampled video would predict a target from its own skirt.
+Without the guard cells, oversampled video would predict a target from its own skirt. The stream is
+divided by the clutter's slow profile, as one k cannot suit both near and far range.
 """
 
 from typing import Any
@@ -177,6 +178,7 @@ def along_range(name: str, step: Any) -> Any:
         first_pulse: int,
         decimation: int,
         lines: np.ndarray,
+        shapes: np.ndarray,
         tiles: np.ndarray,
         restarts: np.ndarray,
         innovations: np.ndarray,
@@ -189,6 +191,7 @@ def along_range(name: str, step: Any) -> Any:
         guard = lines.shape[1] - n_cells - 1
         for profile in range(len(lines)):
             line, tile, lane = lines[profile], tiles[profile // LANES], profile % LANES
+            shape, inverse = shapes[profile, 0], shapes[profile, 1]
             left, right = profile * n_cells, (profile + 1) * n_cells
             for pulse in range(len(power)):
                 cells, out, body = (
@@ -200,15 +203,17 @@ def along_range(name: str, step: Any) -> Any:
                 for cell in range(guard + 1):
                     line[cell] = tail[cell]
                 for cell in range(n_cells):
-                    body[cell] = cells[cell]
+                    body[cell] = cells[cell] * inverse[cell]
                 if tile[IN_USE + lane] == np.inf:
-                    _begin(cells, tile, lane)
+                    _begin(body, tile, lane)
                 if tile[IN_USE + lane] == np.inf:
                     out[:] = np.inf
                     continue
                 tile[IN_USE + lane] = _predict_profile(
                     line, guard, tile[IN_USE + lane], tile, lane, out
                 )
+                for cell in range(n_cells):
+                    out[cell] *= shape[cell]
                 if (first_pulse + pulse) % decimation == 0:
                     restarts[profile] += learn(
                         line, guard, tile, lane, innovations[profile], tuning
@@ -216,6 +221,23 @@ def along_range(name: str, step: Any) -> Any:
                     settle(tile, lane, lane + 1)
 
     return named_kernel(name, run)
+
+
+@lean_kernel
+def _reshape(levels: np.ndarray, shapes: np.ndarray) -> None:
+    """Each profile's levels over their geometric mean, and the inverse of that."""
+    n_cells = shapes.shape[2]
+    for profile in range(len(shapes)):
+        known, shape, inverse = levels[profile * n_cells :], shapes[profile, 0], shapes[profile, 1]
+        total, count = 0.0, 0
+        for cell in range(0, n_cells, n_cells // 64 + 1):
+            if known[cell] < np.inf:
+                total += np.log(known[cell])
+                count += 1
+        scale = np.float32(np.exp(-total / max(count, 1)))
+        for cell in range(n_cells if count else 0):
+            shape[cell] = known[cell] * scale if known[cell] < np.inf else np.float32(1)
+            inverse[cell] = np.float32(1) / shape[cell]
 
 
 class ProfileBank(Bank):
@@ -229,6 +251,7 @@ class ProfileBank(Bank):
         tuning = tuning_for(options, DRIFT, LEVEL_DRIFT, patience=max(256, 3 * n_cells))
         super().__init__(n_profiles, n_profiles, tuning)
         self._lines = np.zeros((n_profiles, options.guard_cells + 1 + n_cells), np.float32)
+        self._shapes = np.ones((n_profiles, 2, n_cells), np.float32)
         self._decimation = options.decimation
         self._run = run
 
@@ -240,12 +263,16 @@ class ProfileBank(Bank):
             first_pulse,
             self._decimation,
             self._lines,
+            self._shapes,
             self._tiles,
             self._restarts,
             self._innovations,
             self._tuning,
             levels,
         )
+
+    def flatten_by(self, levels: np.ndarray) -> None:
+        _reshape(levels, self._shapes)
 
     def skip(self, updates: int) -> None:
         """Pulses are joined end to end whatever lay between them."""
@@ -254,4 +281,4 @@ class ProfileBank(Bank):
         """Along range the variance follows a step within a few cells."""
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return super().arrays() | {"lines": self._lines}
+        return super().arrays() | {"lines": self._lines, "shapes": self._shapes}

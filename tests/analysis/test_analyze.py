@@ -1,7 +1,6 @@
 import html
 import json
 import re
-import shutil
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from detector.config import load_config
 from ingest.block import PulseBlock
 from ingest.files import ReadOptions, Recording, open_recording
 from ingest.files.recording import Contents
+from tests.deploy.tools import tool
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -85,9 +85,7 @@ def test_the_page_ends_with_a_configuration_that_starts_a_detector(folder):
 
 
 def test_the_page_stands_alone_in_a_browser(folder):
-    chromium = shutil.which("chromium")
-    if not chromium:
-        pytest.skip("chromium is not on the PATH")
+    chromium = tool("chromium", "chromium")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
         page, requests = browser.new_page(offline=True), []

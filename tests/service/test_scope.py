@@ -20,6 +20,7 @@ from detector.settings import Settings
 from ingest.errors import InputError
 from ingest.simulate import Scene, Simulator, Target
 from ingest.simulate.live import in_real_time
+from tests.deploy.tools import tool
 
 # A steady target a quarter of the way out; when the antenna turns, it lies due east.
 TARGET = Target(16, snr_db=35, swerling=0, azimuth_deg=90)
@@ -42,9 +43,7 @@ ALARM_PIXELS = """id => {
 @pytest.fixture(scope="module")
 def browser():
     playwright = pytest.importorskip("playwright.sync_api")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("chromium is not on PATH")
+    chromium = shutil.which("chromium-browser") or tool("chromium", "chromium")
     playwright.expect.set_options(timeout=60_000)
     flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
     with playwright.sync_playwright() as driver:

@@ -85,6 +85,28 @@ def test_a_step_settles_within_the_stated_time(db, cells):
         assert detector.status().repairs >= 58
 
 
+def test_along_range_the_rate_is_even_under_a_falling_profile():
+    sea = k_clutter(np.random.default_rng(11), 16_000, 256, shape=4.0) * 10 ** (-CELLS / 200)
+    by_quarter = decisions(sea, axis="range", pfa=1e-3)[4000:].reshape(-1, 4, 64).mean(axis=(0, 2))
+    np.testing.assert_allclose(by_quarter, 1e-3, rtol=0.4)
+
+
+def test_a_suddenly_spikier_sea_is_met_within_seconds():
+    rng, detector = np.random.default_rng(12), Detector(256, pfa=1e-3)
+    detector.process(noise(rng, 20_000, 256))
+    assert decisions(k_clutter(rng, 6000, 256, shape=0.5), detector)[3000:].mean() < 6e-3
+
+
+@pytest.mark.parametrize("axis", ["time", "range"])
+def test_an_idle_converter_teaches_nothing(axis):
+    detector = Detector(64, pfa=1e-3, axis=axis)
+    detector.process(np.ones((15_000, 64)))
+    assert not detector.warm
+    mask = decisions(np.random.default_rng(13).standard_exponential((10_000, 64)), detector)
+    assert mask[1000:].mean() < 3e-3
+    assert detector.warm
+
+
 def test_breakers_on_a_calm_sea_are_not_taken_for_targets():
     rng = np.random.default_rng(8)
     onsets = (rng.random((60_000, 32)) < 1e-4) * rng.lognormal(3, 0.7, (60_000, 32))

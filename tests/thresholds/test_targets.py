@@ -50,7 +50,10 @@ def test_moving_targets_do_not_raise_the_threshold(pulses_per_cell):
     echoes = np.zeros((len(time), 256), np.complex64)
     for start in 20, 100, 180:
         echoes[time, (start + time // pulses_per_cell) % 256] = 10 * noise(rng, len(time))
-    mask = decisions(noise(rng, *echoes.shape) + echoes, pfa=1e-4)
+    detector = Detector(256, pfa=1e-4)
+    mask = decisions(noise(rng, *echoes.shape) + echoes, detector)
+    if pulses_per_cell == 1000:  # slow enough to be recognised, and so left out of the rate
+        assert detector.status().exceedance_rate == pytest.approx(1e-4, rel=0.5)
     best = 1e-4 ** (1 / 101)  # Swerling 2 at 20 dB, with the noise level known
     assert mask[2000:][echoes[2000:] != 0].mean() > best - 0.03
 
