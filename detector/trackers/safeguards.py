@@ -18,6 +18,8 @@ CLIPPED_AWAY = math.exp(-1 - INNOVATION_CLIP)  # mean loss on exponential power,
 ECHO_CLIP = 16.0  # of the variance: clutter that fits the model passes it once in 9 million
 MOST_PERSISTENCE = 0.9995
 LEAST_BETA = 1e-3  # at zero, alpha could not be observed
+LEAST_K = 1e-6  # of the level
+LEAST_SHARE = 0.1  # of the variance, that an update leaves
 FIRST_GUESS = (0.5, 0.2)  # alpha, beta
 PRIOR_DEVIATION = 0.2
 # Process noise that forgets the first steps, which were linearised about a poor guess.
@@ -77,6 +79,19 @@ def start(level: float, alpha: float, beta: float, deviation: float = PRIOR_DEVI
 
 
 @inline
+def _is_valid(x: State, before: float, level: float) -> bool:
+    variance, k, alpha, beta = x
+    real = type(before)
+    positive = (variance >= real(LEAST_SHARE) * before) & (k >= real(LEAST_K) * level)
+    return (
+        positive
+        & (alpha >= real(0))
+        & (beta >= real(LEAST_BETA))
+        & (alpha + beta <= real(MOST_PERSISTENCE))
+    )
+
+
+@inline
 def _project(x: State, p: Covariance, before: float, level: float) -> State:
     """Onto k > 0, alpha >= 0, beta > 0, alpha + beta < 1, with a positive variance.
 
@@ -90,8 +105,8 @@ def _project(x: State, p: Covariance, before: float, level: float) -> State:
     most = real(MOST_PERSISTENCE)
     lead, half = real(0.5) * (alpha - beta), real(MOST_PERSISTENCE / 2)  # any excess is shared
     return (
-        larger(variance, real(0.1) * before),
-        larger(k, real(1e-6) * level),
+        larger(variance, real(LEAST_SHARE) * before),
+        larger(k, real(LEAST_K) * level),
         smaller(larger(smaller(alpha, half + lead), real(0)), most - real(LEAST_BETA)),
         smaller(larger(smaller(beta, half - lead), real(LEAST_BETA)), most),
     )
@@ -155,7 +170,8 @@ def guarded(
         innovation = smaller(power - predicted, real(INNOVATION_CLIP) * predicted)
         prior = expand(p)
         x, p = correct(x, p, innovation + real(CLIPPED_AWAY) * predicted, deviation * deviation)
-        x = _project(x, prior, predicted, level)
+        if not _is_valid(x, predicted, level):  # a serial loop then need not wait for the bounds
+            x = _project(x, prior, predicted, level)
 
         driver = smaller(driver, real(ECHO_CLIP) * predicted)
         ahead, p_ahead = predict(

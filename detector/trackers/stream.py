@@ -6,6 +6,8 @@ import numpy as np
 
 from detector.trackers.safeguards import (
     LEAST_BETA,
+    LEAST_K,
+    LEAST_SHARE,
     MOST_PERSISTENCE,
     WARM_UP,
     needs_restart,
@@ -84,7 +86,7 @@ def smooth(
     jacobian[drivers == 0] = np.eye(4)  # the filter stood still
     gains = np.zeros_like(jacobian)
     gains[linked] = np.linalg.solve(covariance_ahead[linked], (jacobian @ covariance)[linked])
-    least = filtered * [0.1, 1e-6, 0, 0] + [0, 0, 0, LEAST_BETA]
+    least = filtered * [LEAST_SHARE, LEAST_K, 0, 0] + [0, 0, 0, LEAST_BETA]
     _backward(filtered, covariance, ahead, covariance_ahead, gains.transpose(0, 2, 1).copy())
     # The pass is linear and knows nothing of the bounds.
     np.maximum(filtered, least, out=filtered)
