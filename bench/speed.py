@@ -27,7 +27,7 @@ from detector import Detector, track
 from ingest.simulate import Scene, Simulator
 
 N_CELLS, N_PULSES = 4096, 200
-CALLS = 4  # a timing; they span whole periods of the detector's slow work
+CALLS = 8  # in a timing: enough to include the detector's periodic work
 PAPER_SAMPLES = 55_759
 POOL_BYTES = 200e6  # the input goes round a pool too large for the cache, as a feed's would
 
@@ -162,7 +162,7 @@ def widths(rounds: int) -> None:
 def memory(rounds: int) -> None:
     job, resident = detecting(blocks(N_CELLS)), []
     for _ in range(3):
-        cells = sum(job() for _ in range(600))
+        cells = sum(job() for _ in range(300))
         resident.append(f"{psutil.Process().memory_info().rss / 1e6:.1f}")
     print(f"\nResident MB after each {cells / 1e9:.1f} G cells: {', '.join(resident)}")
 

@@ -126,8 +126,10 @@ class Detector:
         where, snr_db = pieces[0]
         if len(pieces) > 1:
             where = np.concatenate([piece[0] for piece in pieces], axis=1)
+            snr_db = np.concatenate([piece[1] for piece in pieces])
+        if len(snr_db) > 1:
             order = np.lexsort((where[1], where[0]))
-            where, snr_db = where[:, order], np.concatenate([piece[1] for piece in pieces])[order]
+            where, snr_db = where[:, order], snr_db[order]
         return Detections(where[0], where[1], snr_db, self._engine.warm)
 
     def _coherent(

@@ -23,8 +23,8 @@ from ingest.errors import InputError
 from ingest.power import WORKABLE, PowerMeter
 
 SPAN = 16 * GROUP  # cells; shorter runs would defeat the prefetcher
-PIECE = 20 * SPAN  # samples
-SHARED_FROM = 4 * PIECE  # less work than this does not repay waking a second thread
+PIECE = 40 * SPAN  # samples
+SHARED_FROM = 2 * PIECE  # less work than this does not repay waking a second thread
 
 Found = tuple[np.ndarray, np.ndarray]
 """Pulse and cell as the two rows of one array, and the SNR in dB."""

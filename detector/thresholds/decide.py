@@ -13,6 +13,7 @@ from detector.thresholds.tail import BINS, bin_of
 from ingest.compiled import inline, lean_kernel, smaller
 
 GROUP = 256  # cells that share a row of counts
+STRIP = 1024  # cells whose thresholds stay in the fastest cache from pulse to pulse
 
 # Rows of the table of cells.
 POWER_SUM, NEIGHBOURS, BACKSTOP, BACKSTOP_GATE, IS_CLUTTER = range(5)
@@ -54,42 +55,55 @@ def decide(
     found: np.ndarray,
     snr_db: np.ndarray,
 ) -> int:
-    """Write the pulse, cell and SNR of each detection; gives their number.
+    """Write the pulse, cell and SNR of each detection, strip by strip; gives their number.
 
     Every sample over a gate is counted. Of the many below, one in `stride` stands for them all.
     """
-    n_pulses, n_cells = power.shape
     factor, gate = factors[FACTOR], factors[GATE]
-    sums, gates = table[POWER_SUM, first_cell:], table[BACKSTOP_GATE, first_cell:]
-    words = flags[: (n_cells + 63) // 64 * 64].view(np.uint64)
-    flags[n_cells : 8 * len(words)] = 0
     n_found = 0
-    for pulse in range(n_pulses):
-        row, level = power[pulse], levels[(first_pulse % repeat + pulse) // repeat]
-        for i in range(n_cells):
-            sums[i] += row[i]
-            flags[i] = row[i] > smaller(gate * level[i], gates[i])
+    for left in range(0, power.shape[1], STRIP):
+        n_cells, first = min(STRIP, power.shape[1] - left), first_cell + left
+        sums, gates = table[POWER_SUM, first:], table[BACKSTOP_GATE, first:]
+        words = flags[: (n_cells + 63) // 64 * 64].view(np.uint64)
+        flags[n_cells : 8 * len(words)] = 0
+        for pulse in range(len(power)):
+            row, level = (
+                power[pulse, left:],
+                levels[(first_pulse % repeat + pulse) // repeat, left:],
+            )
+            for i in range(n_cells):
+                sums[i] += row[i]
+                flags[i] = row[i] > smaller(gate * level[i], gates[i])
 
-        for i in range(-(first_pulse + pulse + first_cell) % stride, n_cells, stride):
-            if not flags[i]:
-                _count(row[i], level[i], table, first_cell + i, stride, counts)
+            for i in range(-(first_pulse + pulse + first) % stride, n_cells, stride):
+                if not flags[i]:
+                    _count(row[i], level[i], table, first + i, stride, counts)
 
-        for start in range(0, len(words), 8):
-            over = _packed(words, start)
-            while over:
-                i = 8 * start + int(np.int64(trailing_zeros(over)))
-                over &= over - np.uint64(1)
-                cell = first_cell + i
-                _count(row[i], level[i], table, cell, 1, counts)
-                own, backstop = factor * level[i], table[BACKSTOP, cell]
-                if row[i] > smaller(own, backstop):
-                    clutter = level[i] if own <= backstop else table[NEIGHBOURS, cell]
-                    found[0, n_found], found[1, n_found] = first_pulse + pulse, cell
-                    snr_db[n_found] = 10 * np.log10(np.float64(row[i]) / clutter)
-                    n_found += 1
-                    if table[IS_CLUTTER, cell] and level[i] < np.inf:
-                        counts[cell // GROUP, FIRED] += 1
+            for start in range(0, len(words), 8):
+                over = _packed(words, start)
+                while over:
+                    i = 8 * start + int(np.int64(trailing_zeros(over)))
+                    over &= over - np.uint64(1)
+                    _count(row[i], level[i], table, first + i, 1, counts)
+                    clutter = _fired_against(row[i], level[i], factor, table, first + i, counts)
+                    if clutter > 0:
+                        found[0, n_found], found[1, n_found] = first_pulse + pulse, first + i
+                        snr_db[n_found] = 10 * np.log10(np.float64(row[i]) / clutter)
+                        n_found += 1
     return n_found
+
+
+@inline
+def _fired_against(
+    power: float, level: float, factor: float, table: np.ndarray, cell: int, counts: np.ndarray
+) -> float:
+    """The clutter level behind the lower threshold if the sample exceeds that, and otherwise 0."""
+    own, backstop = factor * level, table[BACKSTOP, cell]
+    if not power > smaller(own, backstop):
+        return 0.0
+    if table[IS_CLUTTER, cell] and level < np.inf:
+        counts[cell // GROUP, FIRED] += 1
+    return level if own <= backstop else table[NEIGHBOURS, cell]
 
 
 @inline

@@ -164,7 +164,7 @@ def along_range(name: str, step: Any) -> Any:
                 innovations[cell - unrecorded] = power[cell] - state[0][0]
             driver = drivers[cell] if drivers[cell] > 0 else power[cell]
             state, _, _ = step(state, power[cell], driver, tuning)
-            if needs_restart(state, tuning):
+            if cell % 16 == 0 and needs_restart(state, tuning):
                 store(tile, lane, state)
                 restart(tile, lane, WARM_UP)
                 running = False
