@@ -181,7 +181,12 @@ def service(rounds: int) -> None:
     for count in 1, 16:
         rate = transport.throughput(count)
         figures = (f"{each / 1e6:.0f} M cells/s" for each in (rate.service, rate.bare))
-        row(f"{count} pulses a message", *figures, *verdict(rate.ratio, 0.5), rate.lost)
+        row(
+            f"{count} pulse{'s' * (count > 1)} a message",
+            *figures,
+            *verdict(rate.ratio, 0.5),
+            rate.lost,
+        )
     delay = transport.latency()
     for percentile, bar in (50, 1.5), (99, 3), (99.9, None):
         ratio = delay.ratio(percentile)
