@@ -2,8 +2,6 @@
 
 import json
 import logging
-import socket
-import socketserver
 import threading
 from collections.abc import Callable, Mapping
 from http.server import BaseHTTPRequestHandler
@@ -13,35 +11,23 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
+from detector.service.listener import Listener
 from detector.service.logs import LimitedLog, log
-from detector.service.settings import host_and_port
-from ingest.errors import InputError
 
 Route = Callable[[str], Any]
 """From the address that the client asked for to the body. `"ok": false` in it makes a 503."""
 
 
-class RouteServer(socketserver.ThreadingTCPServer):
+class RouteServer(Listener):
     """Serves from a thread of its own, from when it is made until `close`."""
 
-    allow_reuse_address = True
-    daemon_threads = True
-    request_queue_size = 64
-
     def __init__(self, address: str, metrics: Collector, routes: Mapping[str, Route]) -> None:
-        host, port = host_and_port(address, "metrics")
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.routes = routes
         self.faults = LimitedLog()
         self.registry = CollectorRegistry()
         self.registry.register(metrics)
         ProcessCollector(registry=self.registry)
-        try:
-            super().__init__((host, port), _Handler)
-        except OSError as error:
-            raise InputError(f"cannot serve metrics on {address}: {error.strerror}") from None
-        host, port = self.socket.getsockname()[:2]
-        self.address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        super().__init__(address, _Handler, setting="metrics", what="metrics")
         threading.Thread(target=self.serve_forever, args=(0.1,), name="http", daemon=True).start()
 
     def handle_error(self, request: Any, client_address: Any) -> None:

@@ -9,8 +9,6 @@ import ipaddress
 import json
 import logging
 import math
-import socket
-import socketserver
 import threading
 import time
 from http.server import BaseHTTPRequestHandler
@@ -18,7 +16,7 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import parse_qs, urlsplit
 
-from detector.service.settings import host_and_port
+from detector.service.listener import Listener
 from detector.service.subscriber import Subscriber
 from ingest.errors import InputError
 from ingest.sockets import KeyFile
@@ -38,12 +36,8 @@ _FILES = {f"/{path.name}": path for path in Path(__file__).with_name("page").ite
 _FILES["/"] = _FILES["/index.html"]
 
 
-class ScopeServer(socketserver.ThreadingTCPServer):
+class ScopeServer(Listener):
     """The scope of the service whose output is at `source`. In a `with`, a thread serves it."""
-
-    allow_reuse_address = True
-    daemon_threads = True
-    request_queue_size = 64
 
     def __init__(
         self,
@@ -58,15 +52,9 @@ class ScopeServer(socketserver.ThreadingTCPServer):
         self.closing = False
         self._keys = {"curve_key": curve_key, "server_key": server_key}
         self.subscribe(None, "plots").close()  # a bad address or key should fail now
-        host, port = host_and_port(listen, "listen")
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        try:
-            super().__init__((host, port), _Handler)
-        except OSError as error:
-            raise InputError(f"cannot serve the scope on {listen}: {error.strerror}") from None
-        host, port = self.socket.getsockname()[:2]
-        self.is_local = _is_loopback(host)
-        self.url = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+        super().__init__(listen, _Handler, setting="listen", what="the scope")
+        self.is_local = _is_loopback(self.host)
+        self.url = f"http://{self.address}/"
 
     def subscribe(self, stream: str | None, *kinds: str) -> Subscriber:
         return Subscriber(self.source, stream, kinds=kinds, **self._keys)
