@@ -160,9 +160,8 @@ class Engine:
             return
         if self.threshold.age % 16 == 0:
             level = self.threshold.typical_sum() / n_rows
-            if (
-                level < WORKABLE[0] or level > WORKABLE[1]
-            ):  # say, the first pulse was numerical dust
+            # As when the first pulse, which set the unit, was numerical dust.
+            if level < WORKABLE[0] or level > WORKABLE[1]:
                 repairs = self.estimator.summary().repairs + self._width
                 self._start_cold()
                 self.past_repairs += repairs

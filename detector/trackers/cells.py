@@ -6,7 +6,14 @@ import numpy as np
 
 from detector.trackers.bank import Bank
 from detector.trackers.interface import INNOVATION_WINDOW, TrackerOptions
-from detector.trackers.safeguards import Tuning, needs_restart, tuning_for, unpack, with_margin
+from detector.trackers.safeguards import (
+    PATIENCE,
+    Tuning,
+    needs_restart,
+    tuning_for,
+    unpack,
+    with_margin,
+)
 from detector.trackers.storage import (
     ALPHA,
     AVERAGED,
@@ -107,7 +114,7 @@ class CellBank(Bank):
     by_column = True
 
     def __init__(self, run: Any, n_cells: int, options: TrackerOptions) -> None:
-        tuning = tuning_for(options, DRIFT, LEVEL_DRIFT, patience=48)
+        tuning = tuning_for(options, DRIFT, LEVEL_DRIFT, PATIENCE)
         super().__init__(n_cells, -(-n_cells // LANES), tuning)
         self.repeat = options.decimation
         self._run = run

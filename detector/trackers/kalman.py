@@ -10,12 +10,11 @@ from detector.trackers.cells import CellBank, across_cells
 from detector.trackers.interface import ClutterEstimator, Track, TrackerOptions
 from detector.trackers.model import as_stored
 from detector.trackers.profiles import ProfileBank, along_range
-from detector.trackers.safeguards import ECHO_CLIP, guarded, tuning_for
+from detector.trackers.safeguards import ECHO_CLIP, PATIENCE, guarded, tuning_for
 
 # A recording is fitted with nearly constant coefficients; the live trackers let them drift more.
 DRIFT = 1e-9
 LEVEL_DRIFT = 1e-9
-PATIENCE = 48
 
 
 def _from_triangle(terms: np.ndarray) -> np.ndarray:

@@ -22,12 +22,11 @@ from detector.trackers.narx_network import (
     restart,
     supervise,
 )
-from detector.trackers.profiles import ECHO, EDGE_CELLS, LONGEST_ECHO
-from detector.trackers.safeguards import MARGIN, MOST_PERSISTENCE, WARM_UP
+from detector.trackers.profiles import ECHO, EDGE_CELLS, LONGEST_ECHO, range_patience, typical_log
+from detector.trackers.safeguards import MARGIN, MOST_PERSISTENCE, PATIENCE, WARM_UP
 from ingest.compiled import kernel
 
 LANES = 64
-PATIENCE = 48.0  # evidence of a prediction that stays far off, at which a network starts again
 
 
 @kernel
@@ -55,21 +54,9 @@ def _across_cells(
 
 
 @kernel
-def _typical(power: np.ndarray, most: int) -> float:
-    """The log of the first samples' mean, in a way that a target hardly moves; NaN of none."""
-    total = count = 0.0
-    for sample in power:
-        if sample > 0:
-            total, count = total + np.log(sample), count + 1
-            if count == most:
-                break
-    return total / count + np.euler_gamma
-
-
-@kernel
 def _begin(tile: np.ndarray, power: np.ndarray, most: int) -> None:
     """Start a lone network at once, from the samples that it is about to see."""
-    y = _typical(power, most)
+    y = typical_log(power, most)
     if not np.isnan(y):
         tile[0, 0] = tile[LEVEL, 0] = tile[IN_USE, 0] = y
         tile[WAIT, 0] = 0
@@ -79,7 +66,7 @@ def _begin(tile: np.ndarray, power: np.ndarray, most: int) -> None:
 def _foresee(cells: np.ndarray, guard: int, tile: np.ndarray, out: np.ndarray) -> None:
     """Run y along one pulse, with the weights fixed. Here IN_USE carries y between pulses."""
     # Far range, where the last pulse ended, says little of the near range that follows.
-    y, edge = tile[IN_USE, 0], _typical(cells, EDGE_CELLS)
+    y, edge = tile[IN_USE, 0], typical_log(cells, EDGE_CELLS)
     y = edge if edge > y + np.log(2) else y
     variance, echo_cells = np.exp(y), 0
     for cell in range(len(cells)):
@@ -116,8 +103,7 @@ def _along_range(
                     lagged = cells[cell - guard] if cell >= guard else 0.0
                     sample[0], driver[0] = cells[cell], lagged if lagged > 0 else cells[cell]
                     learn(tile, sample, driver, work)
-                    # A coast or a ship must not pass for a step in the clutter.
-                    supervise(tile, sample, first, max(256.0, 3.0 * len(cells)))
+                    supervise(tile, sample, first, range_patience(len(cells)))
 
 
 @kernel

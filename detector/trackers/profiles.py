@@ -124,18 +124,28 @@ def _predict_profile(
 
 
 @lean_kernel
-def _begin(power: np.ndarray, tile: np.ndarray, lane: int) -> None:
-    """Start from the first pulse itself, so that one frame can be searched.
-
-    The mean of the logarithm is hardly moved by a target.
-    """
-    total, count = 0.0, 0
+def typical_log(power: np.ndarray, most: int) -> float:
+    """The log of the first samples' mean, in a way that a target hardly moves; NaN of none."""
+    total = count = 0.0
     for sample in power:
         if sample > 0:
-            total += np.log(sample)
-            count += 1
-    if count:
-        level = np.float32(np.exp(total / count + np.euler_gamma))
+            total, count = total + np.log(sample), count + 1
+            if count == most:
+                break
+    return total / count + np.euler_gamma
+
+
+@lean_kernel
+def range_patience(n_cells: int) -> float:
+    """A coast or a ship must not pass for a step in the clutter: wait for about a whole pulse."""
+    return max(256.0, 3.0 * n_cells)
+
+
+@lean_kernel
+def _begin(power: np.ndarray, tile: np.ndarray, lane: int) -> None:
+    """Start from the first pulse itself, so that one frame can be searched."""
+    level = np.float32(np.exp(typical_log(power, len(power))))
+    if not np.isnan(level):
         store(tile, lane, start(level, tile[ALPHA + lane], tile[BETA + lane]))
         tile[WAIT + lane], tile[IN_USE + lane] = 0, level
 
@@ -247,8 +257,7 @@ class ProfileBank(Bank):
     repeat = 1
 
     def __init__(self, run: Any, n_profiles: int, n_cells: int, options: TrackerOptions) -> None:
-        # A coast or a ship must not pass for a step in the clutter: wait for about a whole pulse.
-        tuning = tuning_for(options, DRIFT, LEVEL_DRIFT, patience=max(256, 3 * n_cells))
+        tuning = tuning_for(options, DRIFT, LEVEL_DRIFT, range_patience(n_cells))
         super().__init__(n_profiles, n_profiles, tuning)
         self._lines = np.zeros((n_profiles, options.guard_cells + 1 + n_cells), np.float32)
         self._shapes = np.ones((n_profiles, 2, n_cells), np.float32)

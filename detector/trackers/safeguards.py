@@ -27,6 +27,7 @@ FADING = 8.0
 WIDEST = 0.25  # deviation of alpha and beta
 RESTART_DEVIATION = 0.05
 MARGIN = 1.25
+PATIENCE = 48.0  # evidence of a prediction that stays far off, at which a filter starts again
 LEVEL_GAIN = 1 / 256
 
 
