@@ -3,24 +3,26 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import ingest  # noqa: F401  it keeps the import paths of earlier releases working
+
 if TYPE_CHECKING:
     from detector.analysis.qmle import fit_qmle
-    from detector.core import Detector
-    from detector.results import Detections
+    from detector.config.detection import Settings
+    from detector.data.results import Detections
+    from detector.pipeline.detector import Detector
     from detector.service.subscriber import Subscriber
-    from detector.settings import Settings
-    from detector.tracking import track
+    from detector.trackers.track import track
 
 __all__ = ["Detections", "Detector", "Settings", "Subscriber", "fit_qmle", "track"]
 
 # Imported on first use, so that `--help` and subscribers never pay for Numba.
 _HOMES = {
-    "Detections": "detector.results",
-    "Detector": "detector.core",
-    "Settings": "detector.settings",
+    "Detections": "detector.data.results",
+    "Detector": "detector.pipeline.detector",
+    "Settings": "detector.config.detection",
     "Subscriber": "detector.service.subscriber",
     "fit_qmle": "detector.analysis.qmle",
-    "track": "detector.tracking",
+    "track": "detector.trackers.track",
 }
 
 

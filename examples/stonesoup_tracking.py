@@ -11,6 +11,8 @@ import math
 from datetime import datetime, timedelta
 
 import numpy as np
+from detector.chain import Chain
+from detector.stonesoup import PlotReader
 from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
 from stonesoup.deleter.time import UpdateTimeDeleter
 from stonesoup.hypothesiser.distance import DistanceHypothesiser
@@ -26,8 +28,6 @@ from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
 from detector import Settings
-from detector.chain import Chain
-from detector.stonesoup import PlotReader
 from ingest.simulate import Scene, Simulator, Target
 
 SCAN_PULSES, SCANS = 1500, 20

@@ -1,10 +1,11 @@
 """How every Numba function in the project is compiled and cached."""
 
+import ast
 import contextlib
 import hashlib
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,19 +16,55 @@ from numba.core.caching import FunctionCache
 
 log = logging.getLogger(__name__)
 
+PACKAGES = ("ingest", "detector")
+
 
 @cache
-def _digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in [Path(__file__), *sorted(folder.glob("*.py"))])
-    return hashlib.sha256(b"".join(sources)).hexdigest()
+def _imported(source: Path) -> list[Path]:
+    """The files of this project, or beside `source`, that it imports."""
+    modules = []
+    for node in ast.parse(source.read_bytes()).body:
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            modules += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    roots = Path(__file__).parents[1], source.parent
+    places = [
+        root.joinpath(*module.split("."))
+        for module in modules
+        for root in roots[0 if module.partition(".")[0] in PACKAGES else 1 :]
+    ]
+    files = [file for place in places for file in (place.with_suffix(".py"), place / "__init__.py")]
+    return [file for file in files if file.is_file()]
 
 
-class _FolderCache(FunctionCache):
-    """Numba's cache, made to notice a change in any file of the folder, and never to fail."""
+def _homes(function: Any) -> Iterator[Path]:
+    """The file of a function, and those of the pieces that a factory built into it."""
+    yield Path(function.__code__.co_filename)
+    for cell in function.__closure__ or ():
+        if piece := getattr(cell.cell_contents, "py_func", None):
+            yield from _homes(piece)
+
+
+@cache
+def _digest(homes: frozenset[Path]) -> str:
+    """Of every file from which a piece or a constant can reach a kernel."""
+    sources, unread = set(), [*homes]
+    while unread:
+        if (source := unread.pop()) not in sources:
+            sources.add(source)
+            unread += _imported(source)
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sorted(sources))).hexdigest()
+
+
+class _SourceCache(FunctionCache):
+    """Numba's cache, made to notice a change in any file that a kernel uses, and never to fail.
+
+    This class and the option `_nrt` are private to Numba, hence the bound on its version.
+    """
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        folder = Path(self._py_func.__code__.co_filename).parent
-        return sig, codegen.magic_tuple(), _digest(folder)
+        return sig, codegen.magic_tuple(), _digest(frozenset(_homes(self._py_func)))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -49,7 +86,7 @@ def kernel(function: Callable[..., Any], allocates: bool = True) -> Any:
     """Compile on first use, without the GIL, and cache on disk where a folder is writable."""
     dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=allocates)(function)
     try:
-        dispatcher._cache = _FolderCache(function)
+        dispatcher._cache = _SourceCache(function)
     except (RuntimeError, OSError) as error:
         log.debug("no compile cache: %s", error)
     return dispatcher

@@ -6,9 +6,9 @@ from click.testing import CliRunner
 
 from detector.cli.options import settings_options
 from detector.config import SECTIONS, load_config
-from detector.declare import Declared, declarations, setting
-from detector.service.settings import ServiceSettings
-from detector.settings import Settings
+from detector.config.declare import Declared, declarations, setting
+from detector.config.detection import Settings
+from detector.config.service import ServiceSettings
 from ingest import InputError
 
 TEXT = """\

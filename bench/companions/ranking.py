@@ -4,7 +4,7 @@ from bench.companions.common import Options
 from bench.study import table
 from detector import Settings
 from detector.analysis.evaluate import Bursts, evaluate
-from detector.settings import TRACKERS
+from detector.config.detection import TRACKERS
 
 PFA = 1e-3
 BURSTS = Bursts(scr_db=tuple(range(0, 25, 3)))

@@ -13,7 +13,7 @@ from detector.analysis.diagnostics import (
 )
 from detector.analysis.qmle import QmleFit, fit_growing
 from detector.analysis.streams import Streams
-from detector.tracking import track
+from detector.trackers.track import track
 from ingest.errors import InputError
 
 FILTERS = ("ekf", "ukf", "ckf")

@@ -9,7 +9,7 @@ from detector.analysis.clutter import Clutter
 from detector.analysis.correlation import Correlation
 from detector.analysis.describe import Section
 from detector.config import VERSION
-from detector.settings import Settings
+from detector.config.detection import Settings
 
 _WIDEST_GUARD = 16
 # Twice the log-likelihood gained by alpha and beta: chi-squared(2) exceeds this once in 1,000.

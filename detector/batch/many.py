@@ -13,11 +13,11 @@ from pathlib import Path
 from types import ModuleType
 
 from detector.batch.run import Summary, detect_recording, doubts_about
+from detector.config.detection import Settings
 from detector.plots import PlotSettings
-from detector.settings import Settings
-from detector.wording import in_words
 from ingest.errors import InputError, MissingExtraError
 from ingest.files import ReadOptions, Recording, open_recording
+from ingest.wording import in_words
 
 _PLACEHOLDER = re.compile(r"\{(name|dir)\}")
 
@@ -113,7 +113,7 @@ def run_here(method: Method, tasks: list[Task], jobs: int | None) -> Iterator[tu
     if jobs == 1:
         yield from ((task, method.apply(task)) for task in tasks)
         return
-    from detector.chain import Chain  # loads Numba
+    from detector.pipeline.chain import Chain  # loads Numba
 
     Chain(method.settings, method.plot_settings).precompile()  # once, into the workers' cache
     spawning = multiprocessing.get_context("spawn")

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from detector.batch.writers import Columns, open_writer
+from detector.config.detection import Settings
+from detector.data.results import Detections
+from detector.output.writers import Columns, open_writer
 from detector.plots import Plot, PlotSettings
-from detector.results import Detections
-from detector.settings import Settings
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.files import Recording
@@ -46,7 +46,7 @@ def detect_recording(
     The path "-" is standard output. A format is csv, jsonl or sigmf, by default from the file's
     ending. `progress` is called with the number of pulses in each finished block.
     """
-    from detector.chain import Chain  # loads Numba
+    from detector.pipeline.chain import Chain  # loads Numba
 
     settings = settings or Settings()
     if settings.wavelength_m is None and settings.doppler_bins:

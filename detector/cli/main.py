@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from detector.cli import commands
-from detector.wording import in_words
 from ingest.errors import InputError, MissingExtraError
+from ingest.wording import in_words
 
 
 class Commands(click.Group):

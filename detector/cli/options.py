@@ -18,7 +18,7 @@ import click
 
 from detector.cli.headings import HeadedOption
 from detector.config import ENV_PREFIX, SECTIONS, Config, load_config, parse_text
-from detector.declare import Declaration, declarations
+from detector.config.declare import Declaration, declarations
 from ingest.errors import InputError
 
 Command = Callable[..., Any]

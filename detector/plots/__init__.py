@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from detector.config.plots import PlotSettings
 from detector.plots.plot import Plot
-from detector.plots.settings import PlotSettings
 
 if TYPE_CHECKING:
     from detector.plots.extractor import PlotExtractor

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from detector.config.plots import PlotSettings
+from detector.data.results import Detections
 from detector.plots import grouping
 from detector.plots.plot import Plot
 from detector.plots.records import COUNTS, GROUP, LOOK, NEVER, NO_TIME, RULES, SITE, Group
-from detector.plots.settings import PlotSettings
-from detector.results import Detections
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 

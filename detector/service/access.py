@@ -8,8 +8,8 @@ from pathlib import Path
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
+from detector.config.service import ServiceSettings
 from detector.service.logs import LimitedLog, report
-from detector.service.settings import ServiceSettings
 from ingest.errors import InputError
 from ingest.sockets import read_key
 

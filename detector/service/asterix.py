@@ -5,10 +5,10 @@ import re
 import time
 
 from detector.config import Config
+from detector.config.service import AsterixSettings, FeedSettings
+from detector.output.asterix.reports import PolarPlot
+from detector.output.asterix.sender import AsterixSender
 from detector.plots import Plot
-from detector.service.settings import AsterixSettings, FeedSettings
-from ingest.asterix.reports import PolarPlot
-from ingest.asterix.sender import AsterixSender
 
 
 class AsterixOutput:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from detector.service.settings import ServiceSettings
+from detector.config.service import ServiceSettings
 from ingest.block import PulseBlock
 
 if TYPE_CHECKING:

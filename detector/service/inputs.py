@@ -10,10 +10,10 @@ from typing import Any, Protocol
 import zmq
 
 from detector.config import Config
+from detector.config.service import FeedSettings, ServiceSettings
 from detector.service.access import Access
 from detector.service.logs import report
 from detector.service.receiver import WAIT_MS, Receiver
-from detector.service.settings import FeedSettings, ServiceSettings
 from ingest import wire
 from ingest.errors import InputError
 from ingest.live import MAX_DATAGRAM_BYTES, Cat240Decoder, GnuRadioDecoder, open_receiver

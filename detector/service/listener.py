@@ -4,7 +4,7 @@ import socket
 import socketserver
 from http.server import BaseHTTPRequestHandler
 
-from detector.service.settings import host_and_port
+from detector.config.service import host_and_port
 from ingest.errors import InputError
 
 

@@ -13,11 +13,11 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from detector.results import Status
+from detector.data.results import Status
 from detector.service.stream import LATENCY_BOUNDS_NS, Stream
 
 if TYPE_CHECKING:
-    from detector.service.engine import Engine
+    from detector.service.loop import Engine
 
 # A name that ends in _total is a counter; the others are gauges.
 _PER_STREAM: dict[str, tuple[str, Callable[[Stream, Status], float]]] = {

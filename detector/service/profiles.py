@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from detector.results import Detections
+from detector.data.results import Detections
 from ingest.block import PulseBlock
 
 MAX_POINTS = 1 << 15  # in a message, which bounds what a stalled subscriber can pin

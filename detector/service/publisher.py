@@ -5,8 +5,8 @@ from typing import Any
 import msgpack
 import zmq
 
+from detector.config.service import ServiceSettings
 from detector.service.access import Access
-from detector.service.settings import ServiceSettings
 from detector.service.subscriber import WELCOME
 from ingest.sockets import attach
 from ingest.wire import VERSION

@@ -6,8 +6,8 @@ import time
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from detector.config.service import ServiceSettings
 from detector.service.access import Access
-from detector.service.settings import ServiceSettings
 from ingest.sockets import attach
 from ingest.wire import Rejected
 

@@ -7,19 +7,19 @@ from typing import Self
 
 import zmq
 
-from detector.chain import Chain
 from detector.config import SECTIONS, Config
+from detector.config.detection import Settings
+from detector.config.service import ServiceSettings
+from detector.pipeline.chain import Chain
 from detector.plots import PlotSettings
 from detector.service.access import Access
 from detector.service.asterix import open_asterix
 from detector.service.checkpoints import Checkpoints
-from detector.service.engine import Engine
 from detector.service.inputs import open_input
 from detector.service.logs import report
+from detector.service.loop import Engine
 from detector.service.publisher import Publisher
-from detector.service.settings import ServiceSettings
 from detector.service.web import open_web
-from detector.settings import Settings
 
 
 class Service:

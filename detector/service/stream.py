@@ -7,18 +7,18 @@ from collections import deque
 from time import monotonic_ns
 from typing import Any
 
-from detector.chain import Chain
 from detector.config import Config
+from detector.config.detection import Settings
+from detector.config.service import ServiceSettings
+from detector.data.results import Detections, Status
+from detector.pipeline.chain import Chain
 from detector.plots import Plot, PlotSettings
-from detector.results import Detections, Status
 from detector.service.asterix import open_asterix
 from detector.service.backlog import Waiting
 from detector.service.checkpoints import Checkpoint
 from detector.service.logs import LimitedLog
 from detector.service.profiles import Profiler
 from detector.service.publisher import Channel, Publisher
-from detector.service.settings import ServiceSettings
-from detector.settings import Settings
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.sequence import Sequence

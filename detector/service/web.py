@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from detector.service.engine import Engine
+from detector.service.loop import Engine
 from detector.service.metrics import ServiceMetrics
 from detector.service.routes import RouteServer
 

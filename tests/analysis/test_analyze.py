@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 from scipy.signal import lfilter
 
 from detector import Detector, Settings
+from detector.analysis.findings import analyze
 from detector.analysis.report import render
-from detector.analysis.survey import analyze
 from detector.cli.main import main
 from detector.config import load_config
 from ingest.block import PulseBlock

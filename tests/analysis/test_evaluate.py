@@ -10,7 +10,7 @@ from detector import Settings
 from detector.analysis.evaluate import Bursts, candidates, evaluate
 from detector.analysis.evaluate.interval import effective_share, rate_interval
 from detector.cli.main import main
-from detector.settings import METHODS, TRACKERS
+from detector.config.detection import METHODS, TRACKERS
 from ingest.errors import InputError
 from ingest.simulate import Scene, Simulator
 

@@ -5,8 +5,8 @@ import pytest
 from asterix import generated
 from asterix.base import Bits, RawDatablock
 
-from ingest.asterix.reports import PolarPlot
-from ingest.asterix.sender import AsterixSender
+from detector.output.asterix.reports import PolarPlot
+from detector.output.asterix.sender import AsterixSender
 from ingest.block import PulseBlock
 from ingest.live import MAX_DATAGRAM_BYTES, open_receiver
 

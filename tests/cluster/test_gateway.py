@@ -11,13 +11,13 @@ import pytest
 from bench.served import get
 from detector import Settings
 from detector.config import Config
+from detector.config.service import ServiceSettings
 from detector.service.access import Access
 from detector.service.cluster.actor import Place
 from detector.service.cluster.directory import Directory
 from detector.service.cluster.feeds import load_feeds
 from detector.service.cluster.gateway import Gateway
 from detector.service.cluster.mirror import Mirror, changes_since
-from detector.service.settings import ServiceSettings
 from ingest.errors import InputError
 from tests.deploy.tools import run, tool
 

@@ -11,7 +11,7 @@ import yaml
 
 from bench.served import ServiceProcess
 from detector.config import load_config
-from detector.service.settings import ServiceSettings
+from detector.config.service import ServiceSettings
 from tests.deploy.tools import DEPLOY, run, tool
 
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()

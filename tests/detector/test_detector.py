@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from detector import Detector
-from detector.settings import METHODS, TRACKERS
+from detector.config.detection import METHODS, TRACKERS
 from ingest.errors import InputError
 from tests.clutter import decisions, k_clutter, noise
 

@@ -38,6 +38,17 @@ def test_the_cache_is_used_until_a_neighbouring_file_changes(script):
     assert run(script) == ["6", "0"]
 
 
+def test_the_cache_notices_a_constant_two_imports_away_in_another_folder(script):
+    far = script.with_name("far")
+    far.mkdir()
+    (far / "tuning.py").write_text("STEP = 1\n")
+    piece = "from far.tuning import STEP\n" + PIECE.format("STEP")
+    script.with_name("piece.py").write_text(piece)
+    assert [run(script), run(script)] == [["2", "0"], ["2", "1"]]
+    (far / "tuning.py").write_text("STEP = 70\n")
+    assert run(script) == ["71", "0"]
+
+
 def test_a_damaged_cache_costs_only_time(script):
     run(script)
     for entry in script.with_name("__pycache__").iterdir():
@@ -56,12 +67,13 @@ def test_an_unwritable_cache_costs_only_time(script):
 def test_nothing_is_compiled_after_precompile(settings):
     program = f"""
 import gc, numba, numpy as np
-from detector import Detector, Settings, core
+from detector import Detector, Settings
+from detector.pipeline.detector import precompile
 def compiled():
     found = (o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher)
     return sum(len(each.signatures) for each in found)
 settings = Settings({settings})
-core.precompile(settings)
+precompile(settings)
 before = compiled()
 parts = np.random.default_rng(0).normal(size=(2000, 64))
 parts[1500:] *= 100

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from bench.served import ANY_PORT, ServiceProcess, scrape
+from detector.output.stonesoup import PlotReader
 from detector.service.subscriber import Subscriber
-from detector.stonesoup import PlotReader
 from ingest import Feed, InputError
 from tests.deploy.tools import lacking
 

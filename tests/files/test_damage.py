@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from ingest import wire
 from ingest.errors import InputError
 from ingest.files import ReadOptions, open_recording
+from ingest.files.facts import describe, survey
 from ingest.files.formats import READERS
-from ingest.files.survey import describe, survey
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

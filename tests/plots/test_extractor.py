@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from detector.data.results import Detections
 from detector.plots import PlotExtractor, PlotSettings
-from detector.results import Detections
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 

@@ -7,8 +7,8 @@ import zmq
 
 from bench.served import ANY_PORT, scrape
 from detector.config import Config
+from detector.config.service import ServiceSettings
 from detector.service.server import Service
-from detector.service.settings import ServiceSettings
 from detector.service.subscriber import Subscriber
 from ingest import Feed, PulseBlock, wire
 

@@ -8,8 +8,8 @@ from click.testing import CliRunner
 
 from bench.served import ANY_PORT
 from detector.cli.main import main
+from detector.config.service import ServiceSettings
 from detector.service.access import Access
-from detector.service.settings import ServiceSettings
 from detector.service.subscriber import Subscriber
 from ingest import Feed, InputError
 

@@ -3,8 +3,8 @@ from collections import deque
 import numpy as np
 import pytest
 
+from detector.config.service import ServiceSettings
 from detector.service.backlog import Backlog
-from detector.service.settings import ServiceSettings
 from ingest import PulseBlock
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from bench.served import ServiceProcess
 from detector import Settings
-from detector.chain import Chain
 from detector.config import Config
+from detector.pipeline.chain import Chain
 from detector.service.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
 from ingest import InputError, PulseBlock
 

@@ -13,7 +13,7 @@ from asterix.base import Bits, RawDatablock
 from bench.served import ANY_PORT, ServiceProcess
 from detector import Detector
 from detector.config import Config
-from detector.service.settings import AsterixSettings, FeedSettings
+from detector.config.service import AsterixSettings, FeedSettings
 from ingest import InputError
 
 SPECIFICATIONS = {34: generated.Cat_034_1_29, 48: generated.Cat_048_1_32}

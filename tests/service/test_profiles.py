@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from detector import Detections, Settings
-from detector.chain import Chain
 from detector.config import Config
+from detector.pipeline.chain import Chain
 from detector.service.profiles import MAX_POINTS, Profiler
 from ingest import PulseBlock
 

@@ -15,8 +15,8 @@ import pytest
 import zmq
 
 from detector.config import Config
+from detector.config.detection import Settings
 from detector.service.scope import ScopeServer
-from detector.settings import Settings
 from ingest.errors import InputError
 from ingest.simulate import Scene, Simulator, Target
 from ingest.simulate.live import in_real_time

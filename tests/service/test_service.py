@@ -10,8 +10,8 @@ import zmq
 
 from bench.served import ANY_PORT, get
 from detector import Detector, Settings
-from detector.chain import Chain
 from detector.config import Config
+from detector.pipeline.chain import Chain
 from detector.service import logs
 from ingest import Feed, InputError, PulseBlock
 from tests.deploy.tools import tool

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from detector.analysis.evaluate.trial import Evaluation
-from detector.wording import counted
 from ingest.errors import InputError
 from ingest.extras import require
+from ingest.wording import counted
 
 _PD_COLUMNS = (0.5, 0.9)
 _COLOURS = (*(f"C{index}" for index in range(10)), "black")  # one for each of the candidates

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.stats import gamma
 
-from detector.settings import Settings
+from detector.config.detection import Settings
 from ingest.errors import InputError
 
 _MOST_LANES = 4

@@ -9,9 +9,9 @@ from scipy.optimize import isotonic_regression
 
 from detector.analysis.evaluate.injection import Bursts, Placing, fitted, place
 from detector.analysis.evaluate.interval import effective_share, rate_interval
-from detector.core import Detector
-from detector.results import Detections
-from detector.settings import METHODS, TRACKERS, Settings
+from detector.config.detection import METHODS, TRACKERS, Settings
+from detector.data.results import Detections
+from detector.pipeline.detector import Detector
 from ingest.errors import InputError
 
 WARM_UP_SHARE = 0.2

@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from detector.cli.file_options import FILE, file_options, open_file
 from detector.cli.outputs import check_outputs
-from detector.settings import Settings
+from detector.config.detection import Settings
 from ingest.files import ReadOptions
 
 
@@ -86,8 +86,8 @@ def command(
     Writes one self-contained HTML page and the same figures as JSON: correlation, amplitude tail,
     the GARCH fit and the Kalman filters. The configuration is also printed.
     """
+    from detector.analysis.findings import analyze
     from detector.analysis.report import render, require_report_extra
-    from detector.analysis.survey import analyze
     from detector.analysis.timing import read_pulse_times
 
     output = output or Path(f"{file.stem}-analysis.html")

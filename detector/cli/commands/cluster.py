@@ -7,13 +7,13 @@ import click
 
 from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
+from detector.cli.ray_session import ray_session
 from detector.config import Config
+from detector.config.detection import Settings
+from detector.config.service import ServiceSettings
 from detector.plots import PlotSettings
-from detector.ray_session import ray_session
 from detector.service.cluster.feeds import load_feeds
 from detector.service.logs import configure_logging
-from detector.service.settings import ServiceSettings
-from detector.settings import Settings
 
 
 @click.command(cls=HeadedCommand)

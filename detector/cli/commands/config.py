@@ -4,9 +4,9 @@ from pathlib import Path
 import click
 
 from detector.config import ENV_PREFIX, SECTIONS, load_config
-from detector.config_text import as_toml, reference_page
+from detector.config.service import ServiceSettings
+from detector.config.text import as_toml, reference_page
 from detector.service.access import Access
-from detector.service.settings import ServiceSettings
 
 
 @click.command()

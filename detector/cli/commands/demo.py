@@ -15,9 +15,9 @@ from tqdm import tqdm
 from detector.cli.demo.scenes import ROTATING, STARING
 from detector.cli.demo.scorecard import Scorecard
 from detector.cli.demo.service import running_service
+from detector.config.detection import Settings
 from detector.service.scope import ScopeServer
 from detector.service.subscriber import Subscriber
-from detector.settings import Settings
 from ingest import Feed
 from ingest.simulate import Simulator
 from ingest.simulate.live import in_real_time

@@ -11,17 +11,17 @@ from tqdm import tqdm
 
 from detector.batch.many import Method, Outcome, Task, is_pattern, plan, run_here, run_on_ray
 from detector.batch.run import Summary, doubts_about
-from detector.batch.writers import FORMATS
 from detector.cli.file_options import FILE, file_options, open_file
 from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
+from detector.cli.ray_session import ray_session
 from detector.config import Config
+from detector.config.detection import Settings
+from detector.output.writers import FORMATS
 from detector.plots import PlotSettings
-from detector.ray_session import ray_session
-from detector.settings import Settings
-from detector.wording import counted
 from ingest import wire
 from ingest.files import ReadOptions
+from ingest.wording import counted
 
 
 @click.command(cls=HeadedCommand)

@@ -13,7 +13,7 @@ from detector.cli.file_options import FILE, file_options, open_file
 from detector.cli.options import settings_options
 from detector.cli.outputs import check_outputs
 from detector.config import Config
-from detector.settings import Settings
+from detector.config.detection import Settings
 from ingest.block import PulseBlock
 from ingest.errors import InputError, MissingExtraError
 from ingest.files import ReadOptions

@@ -7,7 +7,7 @@ import click
 
 from detector.cli.file_options import FILE, file_options, open_file
 from ingest.files import ReadOptions
-from ingest.files.survey import describe, survey
+from ingest.files.facts import describe, survey
 
 
 @click.command()

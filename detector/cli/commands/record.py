@@ -17,10 +17,10 @@ from detector.cli.file_options import FILE
 from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
 from detector.config import Config
-from detector.recorder import Recorder
+from detector.config.service import FeedSettings, ServiceSettings
 from detector.service.access import Access
 from detector.service.inputs import open_input
-from detector.service.settings import FeedSettings, ServiceSettings
+from detector.service.recorder import Recorder
 from ingest import wire
 from ingest.errors import InputError
 from ingest.files.sigmf_writer import SigmfWriter

@@ -11,11 +11,11 @@ from tqdm import tqdm
 from detector.cli.file_options import FILE, file_options, open_file
 from detector.cli.headings import HeadedCommand
 from detector.cli.options import curve_options
-from detector.wording import counted
 from ingest import Feed, wire
 from ingest.feed import NO_RECEIVER_HINT
 from ingest.files import ReadOptions
 from ingest.files.playback import looped, paced
+from ingest.wording import counted
 
 _PACED_BLOCK_S = 0.01
 _POSITIVE = click.FloatRange(1e-6, 1e6)

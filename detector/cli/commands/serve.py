@@ -7,11 +7,11 @@ import click
 from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
 from detector.config import Config
+from detector.config.detection import Settings
+from detector.config.service import AsterixSettings, FeedSettings, ServiceSettings
 from detector.plots import PlotSettings
 from detector.service.logs import configure_logging, log
 from detector.service.memory import settle_memory
-from detector.service.settings import AsterixSettings, FeedSettings, ServiceSettings
-from detector.settings import Settings
 from ingest.errors import InputError
 
 

@@ -14,14 +14,14 @@ from tqdm import tqdm
 from detector.cli.file_options import FILE
 from detector.cli.options import curve_options
 from detector.cli.outputs import check_outputs
-from detector.declare import unknown_name
-from detector.wording import counted
+from detector.config.declare import unknown_name
 from ingest import Feed, wire
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.simulate import CLUTTERS, Scene, Simulator, Target, scatter_targets
 from ingest.simulate.live import in_real_time
 from ingest.simulate.save import check_ending, save_pulses, save_truth, whole_or_not_at_all
+from ingest.wording import counted
 
 _FILE_PULSES = 20_000
 _BLOCK_SAMPLES = 1 << 16

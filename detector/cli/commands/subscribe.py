@@ -9,7 +9,7 @@ import click
 
 from detector.cli.options import curve_options
 from detector.service.subscriber import Subscriber
-from detector.wording import counted
+from ingest.wording import counted
 
 # Width and format of each column that a message may have.
 _COLUMNS = {

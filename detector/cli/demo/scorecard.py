@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from detector.wording import counted
 from ingest.simulate import Scene
+from ingest.wording import counted
 
 _KEPT_BLOCKS = 100  # the truth of more pulses than a plot can span
 _KEPT_LATENCIES = 100_000

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from detector.config import Config
+from detector.config.service import ServiceSettings
 from detector.service.cluster.mirror import Changes, Stamps, changes_since
 from detector.service.logs import log
 from detector.service.memory import settle_memory
-from detector.service.settings import ServiceSettings
 
 if TYPE_CHECKING:
     from detector.service.server import Service

@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from detector.config import SECTIONS, Config, load_config
-from detector.service.settings import ServiceSettings
+from detector.config.service import ServiceSettings
 from ingest.errors import InputError
 from ingest.wire import check_stream_name
 

@@ -10,12 +10,12 @@ from types import ModuleType
 import zmq
 
 from detector.config import Config
+from detector.config.service import ServiceSettings
 from detector.service.access import Access
 from detector.service.cluster.directory import Directory
 from detector.service.cluster.keeper import Keeper
 from detector.service.cluster.relay import Relay
 from detector.service.logs import report
-from detector.service.settings import ServiceSettings
 from ingest.errors import InputError
 
 

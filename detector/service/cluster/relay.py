@@ -7,8 +7,8 @@ from contextlib import ExitStack, contextmanager, suppress
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from detector.config.service import ServiceSettings
 from detector.service.access import Access
-from detector.service.settings import ServiceSettings
 from ingest.sockets import attach, secure_client
 
 _HANDSHAKE_MS = 5000

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from detector.declare import Declaration, Declared, declarations, unknown_name
-from detector.plots import PlotSettings
-from detector.service.settings import AsterixSettings, FeedSettings, ServiceSettings
-from detector.settings import Settings
-from detector.toml_file import read_toml
+from detector.config.declare import Declaration, Declared, declarations, unknown_name
+from detector.config.detection import Settings
+from detector.config.plots import PlotSettings
+from detector.config.presets import preset_defaults
+from detector.config.service import AsterixSettings, FeedSettings, ServiceSettings
+from detector.config.toml_file import read_toml
 from ingest.errors import InputError
 from ingest.wire import check_stream_name
 
@@ -48,7 +49,9 @@ class Config:
     def get(self, group: type[Group], stream: str | None = None) -> Group:
         """The group's settings, for one stream if it is named."""
         own = self.streams.get(stream, {}) if stream else {}
-        return group.from_mapping(self.values.get(group, {}) | own.get(group, {}))
+        preset = (self.values.get(Settings, {}) | own.get(Settings, {})).get("preset", "")
+        given = self.values.get(group, {}) | own.get(group, {})
+        return group.from_mapping(preset_defaults(preset, group) | given)
 
     def updated(self, group: type[Declared], **values: Any) -> "Config":
         """A copy with these values on top; the streams' own tables still come last."""

@@ -14,7 +14,7 @@ from detector.analysis.qmle import fit_qmle
 from detector.analysis.recommend import Choice
 from detector.analysis.streams import arrange
 from detector.analysis.timing import time_axis
-from detector.settings import Settings
+from detector.config.detection import Settings
 from ingest.errors import InputError
 from ingest.files import Recording
 

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from detector.output.sigmf_annotations import annotated
 from ingest.errors import InputError
 from ingest.files import Recording
-from ingest.files.sigmf_annotations import annotated
 
 FORMATS = ("csv", "jsonl", "sigmf")
 Columns = dict[str, list[Any]]

@@ -4,17 +4,17 @@ import logging
 from time import monotonic_ns
 
 from detector.config import Config
+from detector.config.service import ServiceSettings
 from detector.service.access import Access
 from detector.service.backlog import Backlog
 from detector.service.checkpoints import Checkpoints
 from detector.service.inputs import Input
 from detector.service.logs import LimitedLog
 from detector.service.publisher import Publisher
-from detector.service.settings import ServiceSettings
 from detector.service.stream import Stream
-from detector.wording import counted
 from ingest.errors import InputError
 from ingest.wire import REASONS, Message, Rejected
+from ingest.wording import counted
 
 STALLED_NS = 30_000_000_000
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ingest.asterix import reports
-from ingest.asterix.reports import N_SECTORS, PolarPlot
+from detector.output.asterix import reports
+from detector.output.asterix.reports import N_SECTORS, PolarPlot
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.live.udp import open_sender

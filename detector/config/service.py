@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from detector.declare import Declared, setting
+from detector.config.declare import Declared, setting
 from ingest.errors import InputError
 from ingest.files.options import ReadOptions
 from ingest.wire import DEFAULT_STREAM, check_stream_name

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detector.settings import Settings
+from detector.condition.power import refuse_negative
+from detector.config.detection import Settings
 from detector.trackers import tracker_named
 from detector.trackers.interface import Track, TrackerOptions
 from ingest.errors import InputError
-from ingest.power import refuse_negative
 
 SAFE_LEVELS = (1e-50, 1e50)  # fourth powers of these stay within float64
 

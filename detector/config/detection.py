@@ -1,18 +1,42 @@
 """The settings of a `Detector`."""
 
+import functools
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from detector.declare import Declared, setting
+from detector.config.declare import Declared, setting
+from detector.config.presets import PRESETS, preset_defaults
 from ingest.errors import InputError
 
 TRACKERS = ("ekf", "ukf", "ckf", "ud", "narx")
 METHODS = ("garch", "ca", "go", "so", "os", "map")
 
 
+Group = TypeVar("Group")
+
+
+def _takes_preset(group: type[Group]) -> type[Group]:
+    """Only the constructor can tell a value that was given from a default."""
+    plain = group.__init__
+
+    @functools.wraps(plain)
+    def with_preset(self: Group, **given: Any) -> None:
+        plain(self, **(preset_defaults(given.get("preset", ""), group) | given))
+
+    group.__init__ = with_preset  # type: ignore[assignment, method-assign]
+    return group
+
+
+@_takes_preset
 @dataclass(frozen=True, kw_only=True)
 class Settings(Declared):
     """How pulses become detections."""
 
+    preset: str = setting(
+        "staring",
+        "Defaults for a kind of radar. Any setting that is given comes first.",
+        choices=tuple(PRESETS),
+    )
     pfa: float = setting(1e-4, "False-alarm probability of each test.", minimum=1e-12, maximum=0.1)
     method: str = setting(
         "garch",
@@ -59,6 +83,20 @@ class Settings(Declared):
         "Coherent mode: pulses in each dwell of the Doppler filter bank. 0 tests single pulses.",
         minimum=0,
         maximum=1024,
+    )
+    observation_pulses: int = setting(
+        0,
+        "Make one decision for each cell in this many pulses, to find small targets; pfa is "
+        "for that decision. 0 tests single pulses or dwells.",
+        minimum=0,
+        maximum=65_536,
+    )
+    beam_pulses: int = setting(
+        1,
+        "Pulses to integrate across the beam of a rotating antenna. 0 estimates the beam's "
+        "width from the video.",
+        minimum=0,
+        maximum=256,
     )
     wavelength_m: float | None = setting(
         None, "Carrier wavelength, to report velocity in coherent mode.", minimum=1e-7

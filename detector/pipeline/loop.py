@@ -10,7 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from detector.settings import Settings
+from detector.condition.power import WORKABLE, PowerMeter
+from detector.config.detection import Settings
 from detector.thresholds import factors
 from detector.thresholds.classic import ClutterMap, RangeWindow
 from detector.thresholds.decide import GROUP
@@ -20,7 +21,6 @@ from detector.trackers.interface import ClutterEstimator, Flattening, TrackerOpt
 from ingest.arrange import kept_between, stretches
 from ingest.compiled import aligned_zeros
 from ingest.errors import InputError
-from ingest.power import WORKABLE, PowerMeter
 
 SPAN = 16 * GROUP  # cells; shorter runs would defeat the prefetcher
 PIECE = 40 * SPAN  # samples

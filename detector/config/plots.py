@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from detector.declare import Declared, setting
+from detector.config.declare import Declared, setting
 from ingest.errors import InputError
 
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detector.engine import Engine, Found
-from detector.results import Detections, Status
-from detector.settings import Settings
+from detector.condition.power import refuse_negative
+from detector.config.detection import Settings
+from detector.data.results import Detections, Status
+from detector.pipeline.loop import Engine, Found
 from ingest.errors import InputError
-from ingest.power import refuse_negative
 
 if TYPE_CHECKING:
     from detector.doppler import FilterBank
@@ -41,15 +41,16 @@ class Detector:
     def __init__(
         self,
         n_cells: int = 752,
-        pfa: float = Settings.pfa,
-        tracker: str = Settings.tracker,
-        axis: str = Settings.axis,
-        decimation: int = Settings.decimation,
+        pfa: float | None = None,
+        tracker: str | None = None,
+        axis: str | None = None,
+        decimation: int | None = None,
         **settings: Any,
     ) -> None:
         if not isinstance(n_cells, numbers.Integral) or isinstance(n_cells, bool) or n_cells < 1:
             raise InputError(f"n_cells must be a whole number of at least 1, not {n_cells!r}")
-        settings |= {"pfa": pfa, "tracker": tracker, "axis": axis, "decimation": decimation}
+        named = {"pfa": pfa, "tracker": tracker, "axis": axis, "decimation": decimation}
+        settings |= {name: value for name, value in named.items() if value is not None}
         self.n_cells: int = int(n_cells)
         self.settings: Settings = Settings.from_mapping(settings)
         self.next_pulse: int = 0

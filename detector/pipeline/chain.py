@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from detector import core
+from detector.config.detection import Settings
+from detector.data.results import Detections
+from detector.pipeline.detector import Detector, precompile
 from detector.plots import Plot, PlotSettings
 from detector.plots.extractor import PlotExtractor
-from detector.results import Detections
-from detector.settings import Settings
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 
@@ -24,7 +24,7 @@ class Chain:
     ) -> None:
         self.settings = settings or Settings()
         self.plot_settings = plot_settings or PlotSettings()
-        self.detector: core.Detector | None = None
+        self.detector: Detector | None = None
         self.n_cells = 0
         self._extractor: PlotExtractor | None = None
         self._cut_short: list[Plot] = []
@@ -78,11 +78,11 @@ class Chain:
 
     def precompile(self) -> None:
         """Compile, or load from the cache, all that this chain's settings can need."""
-        core.precompile(self.settings)
+        precompile(self.settings)
         self._new_extractor(1).flush()
 
-    def _fitted(self, n_cells: int) -> tuple[core.Detector, PlotExtractor]:
-        return core.Detector.from_settings(n_cells, self.settings), self._new_extractor(n_cells)
+    def _fitted(self, n_cells: int) -> tuple[Detector, PlotExtractor]:
+        return Detector.from_settings(n_cells, self.settings), self._new_extractor(n_cells)
 
     def _new_extractor(self, n_cells: int) -> PlotExtractor:
         return PlotExtractor(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
-from detector.service.settings import host_and_port
+from detector.config.service import host_and_port
 from ingest.errors import InputError
 from ingest.extras import require
 

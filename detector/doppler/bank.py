@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.fft
 
+from detector.condition.power import PowerMeter
 from ingest.arrange import stretches
-from ingest.power import PowerMeter
 
 
 class FilterBank:

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from detector.config import ENV_PREFIX, PER_STREAM, SECTIONS, VERSION, Config
-from detector.declare import Declaration, declarations
+from detector.config.declare import Declaration, declarations
+from detector.config.load import ENV_PREFIX, PER_STREAM, SECTIONS, VERSION, Config
 
 _INTRODUCTION = f"""\
 # Configuration

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ingest import balance
+from detector.condition import balance
 from ingest.compiled import inline, larger, lean_kernel, smaller
 from ingest.errors import InputError
 

@@ -1,0 +1,1 @@
+"""The first stage: the receiver's faults taken out of the samples."""

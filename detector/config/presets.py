@@ -1,0 +1,18 @@
+"""Presets: defaults that suit a kind of radar. A value that is given always comes first."""
+
+from dataclasses import fields
+from typing import Any
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "staring": {},
+    "rotating": {"axis": "range"},
+    "small-targets": {"observation_pulses": 1024, "pfa": 1e-3},
+    "frames": {"method": "ca", "threshold": "textbook"},
+}
+
+
+def preset_defaults(preset: str, group: Any) -> dict[str, Any]:
+    """What the preset supplies for one group of settings; nothing for an unknown preset."""
+    names = {entry.name for entry in fields(group)}
+    values = PRESETS.get(preset, {}) if isinstance(preset, str) else {}
+    return {name: value for name, value in values.items() if name in names}

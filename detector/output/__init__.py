@@ -1,0 +1,1 @@
+"""What leaves the system: files, ASTERIX, and readers for other programs."""

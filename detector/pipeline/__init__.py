@@ -1,0 +1,1 @@
+"""The stages joined up: `Detector`, and `Chain`, which adds plots and contacts."""
