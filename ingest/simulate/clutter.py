@@ -35,20 +35,27 @@ def _correlate(white: np.ndarray, lag: float, before: np.ndarray | None) -> np.n
     return scipy.signal.lfilter([1.0], [1.0, -rho], drive, axis=0)
 
 
-class Rayleigh:
+class Speckle:
+    """Gaussian samples of mean power 1, whose correlation falls to 1/e in `lag_pulses`."""
+
+    def __init__(self, n_cells: int, lag_pulses: float, rng: np.random.Generator) -> None:
+        self._n_cells, self._lag_pulses, self._rng = n_cells, lag_pulses, rng
+        self._last: np.ndarray | None = None
+
+    def draw(self, n_pulses: int) -> np.ndarray:
+        white = complex_noise(self._rng, n_pulses, self._n_cells).view(np.float64)
+        speckle = _correlate(white, self._lag_pulses, self._last)
+        self._last = speckle[-1].copy()
+        return np.ascontiguousarray(speckle).view(np.complex128)
+
+
+class Rayleigh(Speckle):
     """Gaussian speckle, correlated from pulse to pulse."""
 
     mean_power = 1.0
 
     def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
-        self._scene, self._rng = scene, rng
-        self._last: np.ndarray | None = None
-
-    def draw(self, n_pulses: int) -> np.ndarray:
-        white = complex_noise(self._rng, n_pulses, self._scene.n_cells).view(np.float64)
-        speckle = _correlate(white, self._scene.speckle_pulses, self._last)
-        self._last = speckle[-1].copy()
-        return np.ascontiguousarray(speckle).view(np.complex128)
+        super().__init__(scene.n_cells, scene.speckle_pulses, rng)
 
 
 class Weibull:

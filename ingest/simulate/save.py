@@ -12,6 +12,7 @@ import numpy as np
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.simulate.scene import Scene
+from ingest.simulate.simulator import Simulator
 from ingest.simulate.targets import TRUTH
 
 
@@ -56,12 +57,24 @@ def save_truth(
         yield block
 
 
+def save_regions(path: Path, simulator: Simulator, n_pulses: int, block_pulses: int) -> None:
+    """Write a .npy of the `Region` flags of the first `n_pulses`."""
+    with path.open("wb") as file:
+        _write_header(file, np.uint8, (n_pulses, simulator.scene.n_cells))
+        for first in range(0, n_pulses, block_pulses):
+            file.write(simulator.regions(first, min(block_pulses, n_pulses - first)).tobytes())
+
+
+def _write_header(file: IO[bytes], dtype: type, shape: tuple[int, int]) -> None:
+    header = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(file, header)
+
+
 def _write_samples(
     file: IO[bytes], shape: tuple[int, int], blocks: Iterable[PulseBlock]
 ) -> list[np.ndarray]:
     """Returns the azimuths that came with the blocks."""
-    header = {"descr": np.dtype(np.complex64).str, "fortran_order": False, "shape": shape}
-    np.lib.format.write_array_header_1_0(file, header)
+    _write_header(file, np.complex64, shape)
     azimuths = []
     for block in blocks:
         file.write(block.samples.tobytes())

@@ -12,7 +12,7 @@ from detector.cli.commands import simulate as simulate_command
 from detector.cli.main import main
 from ingest import wire
 from ingest.files import ReadOptions, open_recording
-from ingest.simulate import Scene, Simulator, Target
+from ingest.simulate import FloatingTarget, Interference, Land, Rain, Scene, Ship, Simulator, Target
 
 
 def simulate(*args):
@@ -38,6 +38,31 @@ def test_the_file_and_its_truth_are_the_librarys(tmp_path, name):
     saved = np.genfromtxt(tmp_path / "sea.truth.csv", delimiter=",", names=True)
     for column in truth.dtype.names:
         np.testing.assert_allclose(saved[column], truth[column], atol=1e-4)
+
+
+def test_a_mixed_scene_and_its_regions_are_the_librarys(tmp_path):
+    flags = """--pulses 1500 --cells 50 --scan-pulses 700 --pulse-gains-db 0,-10 --agc-step-db 3
+        --land first_cell=30,to_deg=120 --rain last_cell=20,power_db=9 --interference rate_hz=50
+        --ship cell=9,speed_mps=8,course_deg=45 --floating cell=4,wander_hz=10"""
+    result = simulate(tmp_path / "coast.npy", *flags.split())
+    assert result.exit_code == 0, result.output
+    scene = Scene(
+        n_cells=50,
+        scan_pulses=700,
+        pulse_gains_db=(0, -10),
+        agc_step_db=3,
+        patches=(
+            Land(first_cell=30, to_deg=120),
+            Rain(last_cell=20, power_db=9),
+            Interference(rate_hz=50),
+        ),
+        targets=(FloatingTarget(4, wander_hz=10), Ship(9, speed_mps=8, course_deg=45)),
+    )
+    simulator = Simulator(scene)
+    expected = simulator.read(1500)[0].samples
+    np.testing.assert_allclose(np.load(tmp_path / "coast.npy"), expected, rtol=1e-6)
+    regions = np.load(tmp_path / "coast.regions.npy")
+    np.testing.assert_array_equal(regions, simulator.regions(0, 1500))
 
 
 def test_a_live_feed_waits_for_its_receiver_and_keeps_the_prf():
@@ -95,6 +120,15 @@ def test_an_interrupted_run_leaves_the_earlier_file_with_its_own_truth(tmp_path,
         ("x.npz --target cel=3", "did you mean 'cell'"),
         ("x.npz --target cell=3,swerling=two", "whole number"),
         ("x.npz --coefficients 1,2", "k,alpha,beta"),
+        ("x.npz --land first_cell=300", "first_cell must be between 0 and 255"),
+        ("x.npz --rain to_deg=90", "rotating antenna"),
+        ("x.npz --rain power=9", "did you mean 'power_db'"),
+        ("x.npz --ship cell=3", "rotating antenna"),
+        ("x.npz --floating cell=3,fade_s=0", "--floating: fade_s"),
+        ("x.npz --interference rate_hz=2000", "rate_hz"),
+        ("x.npz --pulse-gains-db 0,low", "takes numbers"),
+        ("x.npz --pulse-gains-db 0,nan", "pulse_gains_db"),
+        ("x.npz --agc-hold-s 1", "needs --agc-step-db"),
         ("x.npz --seed -1", "seed"),
         ("x.npz --flat-out", "live feed"),
         ("x.npz --coefficients 1,0.1,0.1", "needs --clutter garch"),
