@@ -1,6 +1,7 @@
 """The sample stream of a GNU Radio ZeroMQ PUB or PUSH sink, cut into pulses."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.files.options import ReadOptions
+from ingest.live.sample_clock import SampleClock
 from ingest.live.tags import MAGIC, TagHeader, read_tag_header
 from ingest.samples import SAMPLE_TYPES
 from ingest.wire import DEFAULT_STREAM, MAX_SEQ, Limits, Message, Rejected, check_stream_name
@@ -17,7 +19,8 @@ class GnuRadioDecoder:
     """The flowgraph's first sample starts a pulse, and so does every `options.cells`-th after it.
 
     With tags each message says where it lies in the stream, so a late start or a loss keeps the
-    pulses aligned and leaves a gap. Without tags the samples are taken to be all there.
+    pulses aligned and leaves a gap, as does a receiver's overflow, which shows in its rx_time tag.
+    Without tags the samples are taken to be all there.
     """
 
     def __init__(
@@ -45,7 +48,8 @@ class GnuRadioDecoder:
         self._began_like_tags = True
         self._item_bytes: int | None = None
         self._previous: tuple[TagHeader, bytes] | None = None
-        self._clock: tuple[int, int] | None = None
+        self._new_clock = partial(SampleClock, options.cells, options.prf_hz)
+        self._clock = self._new_clock()
 
     def decode(self, frames: Sequence[Any]) -> list[Message]:
         if len(frames) not in (1, 2):
@@ -83,29 +87,34 @@ class GnuRadioDecoder:
         if start // self._pulse_bytes > MAX_SEQ:
             raise Rejected("seq", f"the stream offset {header.offset} is too large")
         if start < self._position:
-            self._session, self._clock = self._session + 1, None
-        if header.clock is not None:
-            self._clock = header.clock[0] * item_bytes, header.clock[1]
-        return self._cut(start, payload)
+            self._session, self._clock = self._session + 1, self._new_clock()
+        messages, done, size = [], 0, self._type.size
+        for tag in header.times:
+            at = min(max(tag.offset * item_bytes - start, done), len(payload))
+            messages += self._cut(start + done, payload[done:at])
+            lost = self._clock.lost
+            self._clock.set(tag.offset * item_bytes // size, tag)
+            if self._clock.lost != lost:
+                self._unfinished = b""
+            done = at
+        return messages + self._cut(start + done, payload[done:])
 
     def _cut(self, start: int, payload: bytes) -> list[Message]:
         data = (self._unfinished if start == self._position else b"") + payload
         self._position = start + len(payload)
         data_start = self._position - len(data)
-        skip = -data_start % self._pulse_bytes
+        lost_bytes = self._clock.lost * self._type.size
+        skip = -(data_start + lost_bytes) % self._pulse_bytes
         n_pulses = max(0, len(data) - skip) // self._pulse_bytes
         self._unfinished = data[skip + n_pulses * self._pulse_bytes :]
         if not n_pulses:
             return []
         dtype = self._type.dtype
         samples = np.ndarray((n_pulses, *self._pulse_shape), dtype, data, skip)
+        first = data_start + skip
         block = PulseBlock(
-            samples.astype(dtype.newbyteorder("=")), (data_start + skip) // self._pulse_bytes
+            samples.astype(dtype.newbyteorder("=")),
+            (first + lost_bytes) // self._pulse_bytes,
+            time_ns=self._clock.time_ns(first // self._type.size),
         )
-        if self._clock is not None and self._options.prf_hz:
-            elapsed = (
-                (data_start + skip - self._clock[0]) / self._pulse_bytes / self._options.prf_hz
-            )
-            time_ns = self._clock[1] + round(elapsed * 1e9)
-            block.time_ns = time_ns if 0 <= time_ns < 1 << 63 else None
         return [Message(self._stream, self._options.applied_to(block), self._session)]

@@ -131,3 +131,62 @@ def test_any_bytes_give_valid_pulses_or_a_rejection(frames):
         except wire.Rejected:
             continue
         assert all(wire.decode(wire.encode(message)).block.n_cells == 2 for message in messages)
+
+
+def with_tags(offset, samples, tags):
+    """`tags` are (offset, key, serialised value)."""
+    parts = (
+        struct.pack("<Q", at) + b"\x02" + len(key).to_bytes(2) + key + value + b"\x02\x00\x03sdr"
+        for at, key, value in tags
+    )
+    return struct.pack("<HBQQ", 0x5FF0, 1, offset, len(tags)) + b"".join(parts) + samples.tobytes()
+
+
+def received(kept, rate_hz, with_rate=False, per_message=50):
+    """What a receiver delivers of the stream's samples `kept`, tagging each new stretch."""
+    tags = []
+    for at in [0, *(np.flatnonzero(np.diff(kept) != 1) + 1).tolist()]:
+        whole, fraction = divmod(kept[at] / rate_hz, 1)
+        time = struct.pack(">BIBQBd", 12, 2, 11, 1_700_000_000 + int(whole), 4, fraction)
+        tags += [(at, b"rx_time", time)]
+        tags += [(at, b"rx_rate", struct.pack(">Bd", 4, rate_hz))] * with_rate
+    for at in range(0, len(kept), per_message):
+        own = [tag for tag in tags if at <= tag[0] < at + per_message]
+        yield with_tags(at, PULSES.ravel()[kept[at : at + per_message]], own)
+
+
+@pytest.mark.parametrize(("prf_hz", "with_rate"), [(100.0, False), (100.09, True), (None, True)])
+@pytest.mark.parametrize("lost", [[(100, 117)], [(120, 121)], [(205, 263), (270, 400), (611, 635)]])
+def test_an_overflow_is_a_gap_and_shifts_no_cell(prf_hz, with_rate, lost):
+    kept = np.setdiff1d(np.arange(PULSES.size), np.concatenate([np.arange(*s) for s in lost]))
+    messages = decoded(received(kept, 100.0 * CELLS, with_rate), prf_hz=prf_hz)
+    whole = np.flatnonzero(np.bincount(kept // CELLS) == CELLS)
+    assert pulse_numbers(messages) == whole.tolist()
+    for block in (message.block for message in messages if prf_hz):
+        assert abs(block.time_ns - 17 * 10**17 - block.seq * 10**7) <= 1
+
+
+def test_an_overflow_that_cannot_be_measured_is_reported(caplog):
+    decoded(received(np.r_[:100, 117:300], 1200.0))
+    assert "give --prf-hz" in caplog.text
+
+
+def test_a_receiver_that_tags_every_pulse_may_pause_as_it_likes():
+    times = (struct.pack(">BIBQBd", 12, 2, 11, 5, 4, n * 0.0137) for n in range(60))
+    frames = [
+        with_tags(n * CELLS, PULSES[n], [(n * CELLS, b"rx_time", t)]) for n, t in enumerate(times)
+    ]
+    assert pulse_numbers(decoded(frames, prf_hz=100.0)) == list(range(60))
+
+
+@pytest.mark.parametrize("width", [">f4", ">f8"], ids=["3.10", "3.8"])
+@pytest.mark.parametrize(("kind", "numbers"), [(8, 1), (10, 2)], ids=["f32", "c32"])
+@given(values=st.lists(st.floats(width=32) | st.just(0.0), max_size=6))
+def test_vector_tags_of_either_width(width, kind, numbers, values):
+    vector = struct.pack(">BBIBx", 10, kind, len(values), 1)
+    vector += np.repeat(np.float32(values), numbers).astype(width).tobytes()
+    frames = [
+        tagged(0, PULSES[:3], [vector, vector]),
+        with_tags(36, PULSES[3:5], [(36, b"k", vector)]),
+    ]
+    assert pulse_numbers(decoded(frames)) == list(range(5))
