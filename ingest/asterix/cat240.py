@@ -37,7 +37,10 @@ _ITEMS = (
 
 @dataclass(frozen=True, slots=True)
 class VideoRecord:
-    """A spoke, or a stretch of one. `source` is its SAC and SIC, as in "7-42"."""
+    """A spoke, or a stretch of one. `source` is its SAC and SIC, as in "7-42".
+
+    A record of no cells stands for a blanked or empty spoke.
+    """
 
     source: str
     index: int
@@ -49,10 +52,19 @@ class VideoRecord:
     compressed: bool
     video: bytes
     time_of_day_s: float | None
+    captured_ns: int | None = None
 
     @property
     def end_cell(self) -> int:
         return self.first_cell + self.n_cells
+
+    def continues(self, earlier: "VideoRecord") -> bool:
+        """Whether this is a farther stretch of the same spoke."""
+        return (
+            self.azimuth_deg == earlier.azimuth_deg
+            and self.cell_m == earlier.cell_m
+            and self.first_cell >= earlier.end_cell
+        )
 
     def cells(self, byte_order: ByteOrder = "big") -> np.ndarray:
         n_bytes = (self.n_cells * self.bits + 7) // 8
@@ -75,6 +87,11 @@ class VideoRecord:
 
 def video_records(data: bytes) -> list[VideoRecord]:
     """The video in whole data blocks. Other categories and summary messages hold none."""
+    return [record for record in numbered_records(data) if record.n_cells]
+
+
+def numbered_records(data: bytes, captured_ns: int | None = None) -> list[VideoRecord]:
+    """Like `video_records`, with those of no cells, which take a number in the sequence too."""
     records = []
     start = 0
     while start < len(data):
@@ -88,8 +105,8 @@ def video_records(data: bytes) -> list[VideoRecord]:
             block, position = data[start : start + length], 3
             while position < length:
                 items, position = _items(block, position)
-                if items.get("000") == _VIDEO_MESSAGE and (record := _video_record(items)).n_cells:
-                    records.append(record)
+                if items.get("000") == _VIDEO_MESSAGE:
+                    records.append(_video_record(items, captured_ns))
         start += length
     return records
 
@@ -116,7 +133,7 @@ def _items(block: bytes, position: int) -> tuple[dict[str, bytes], int]:
     return items, position
 
 
-def _video_record(items: dict[str, bytes]) -> VideoRecord:
+def _video_record(items: dict[str, bytes], captured_ns: int | None) -> VideoRecord:
     def item(*names: str) -> bytes:
         for name in names:
             if name in items:
@@ -124,8 +141,8 @@ def _video_record(items: dict[str, bytes]) -> VideoRecord:
         raise InputError(f"a CAT240 video record lacks item {' or '.join(names)}")
 
     start, end, first_cell, duration = struct.unpack(">HHII", item("040", "041"))
-    flags, resolution = item("048")
     n_bytes, n_cells = int.from_bytes(item("049")[:2]), int.from_bytes(item("049")[2:])
+    flags, resolution = item("048") if n_cells else (0, 1)
     if not 1 <= resolution <= 6:
         raise InputError(f"a CAT240 record has the unknown resolution code {resolution}")
     if n_cells > MAX_SPOKE_CELLS:
@@ -143,4 +160,5 @@ def _video_record(items: dict[str, bytes]) -> VideoRecord:
         compressed=bool(flags & 0x80),
         video=item("050", "051", "052")[1 : 1 + n_bytes] if n_cells else b"",
         time_of_day_s=int.from_bytes(items["140"]) / 128 if "140" in items else None,
+        captured_ns=captured_ns,
     )

@@ -1,5 +1,6 @@
-"""CAT240 records of one radar to numbered spokes of equal length."""
+"""CAT240 records of one video to numbered spokes of equal length."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +50,33 @@ def to_block(
     )
 
 
+class _Counter:
+    """Item 020 as one video sees it. A radar's videos may share the counter, or have their own."""
+
+    def __init__(self) -> None:
+        self.others = 0  # records that came since the last of this video
+        self._moves = False
+        self._shared = True
+        self._stride = 1  # from the end of a spoke to the start of the next
+
+    def lost_before(self, step: int, continues: bool, n_videos: int) -> int | None:
+        """How many records of this video a step of the counter skips; None for a late record."""
+        if -_LONGEST_DELAY <= step < 0 or (step == 0 and self._moves and not continues):
+            return None
+        others, self.others = self.others, 0
+        if step == 1 and others and n_videos > 1:
+            self._shared = False
+        if not self._shared:
+            others, n_videos = 0, 1
+        lost = step - 1 - others
+        self._moves |= lost == 0
+        if lost == 0 and not continues:
+            self._stride = step
+        if not 0 < lost < _LONGEST_LOSS or (n_videos > 1 and step == self._stride):
+            return 0
+        return math.ceil(lost / n_videos)
+
+
 class SpokeAssembler:
     """Joins the records of split spokes, and numbers spokes so that lost records leave a gap.
 
@@ -62,21 +90,25 @@ class SpokeAssembler:
         self._parts: list[VideoRecord] = []
         self._damaged = False
         self._previous: VideoRecord | None = None
-        self._counter_moves = False
+        self._counter = _Counter()
         self._lost_records = 0
         self._records_per_spoke = 1
         self._next_seq = 0
 
-    def add(self, record: VideoRecord) -> list[Spoke]:
+    def add(self, record: VideoRecord, others: int = 0, n_videos: int = 1) -> list[Spoke]:
+        """`others` records came since the last with cells: empty ones, or of other videos."""
         previous = self._previous
         step = 1 if previous is None else (record.index - previous.index + 2**31) % 2**32 - 2**31
-        continues = previous is not None and _continues(previous, record)
-        if -_LONGEST_DELAY <= step < 0 or (step == 0 and self._counter_moves and not continues):
+        if not record.n_cells:
+            ends = previous and step == 1 and record.azimuth_deg != previous.azimuth_deg
+            return self.flush() if ends else []
+        continues = previous is not None and record.continues(previous)
+        self._counter.others += others
+        lost = 0 if previous is None else self._counter.lost_before(step, continues, n_videos)
+        if lost is None:
             self.late_records += 1
             return []
-        self._counter_moves |= previous is not None and step == 1
         self._previous = record
-        lost = step - 1 if 1 < step <= _LONGEST_LOSS else 0
 
         spokes = []
         if continues and self._parts:
@@ -131,11 +163,3 @@ class SpokeAssembler:
             extent = first, min(end, first + MAX_SPOKE_CELLS)
         self._extents[cell_m] = extent
         return extent
-
-
-def _continues(earlier: VideoRecord, later: VideoRecord) -> bool:
-    return (
-        later.azimuth_deg == earlier.azimuth_deg
-        and later.cell_m == earlier.cell_m
-        and later.first_cell >= earlier.end_cell
-    )

@@ -1,17 +1,17 @@
 """The IPv4 UDP datagrams of a pcap or pcapng capture, with their fragments joined."""
 
-import io
+import socket
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from ingest.errors import InputError
-from ingest.extras import require
-from ingest.files.limits import MAX_PACKET_BYTES, check_size
+from ingest.files.packets import packets
 
 # By link type: where the EtherType is (None if there is none), and the length of the header.
 _LINK_HEADERS = {
     0: (None, 4),  # BSD loopback
+    108: (None, 4),
     1: (12, 14),  # Ethernet
     12: (None, 0),  # raw IP, under its three numbers
     101: (None, 0),
@@ -26,22 +26,13 @@ _MAX_FRAGMENTS = 128
 
 
 class Datagram(NamedTuple):
-    time_ns: int
+    """`port` and `address` are the destination's. `snapped` means that its end was not captured."""
+
+    time_ns: int | None
     port: int
     payload: bytes
-
-
-class _CheckedFile(io.BufferedReader):
-    """dpkt reads whatever length a packet claims, and does not mind getting less."""
-
-    def read(self, size: int | None = -1) -> bytes:
-        if size is None or size < 0:
-            raise InputError("the capture is damaged: a packet has a negative length")
-        check_size(size, "a packet of the capture", MAX_PACKET_BYTES)
-        data = super().read(size)
-        if len(data) < size and (data or size not in (8, 16)):  # the end falls before a header
-            raise EOFError
-        return data
+    address: str = ""
+    snapped: bool = False
 
 
 def cut_short(inside: str, allowed: bool) -> None:
@@ -57,20 +48,25 @@ def udp_datagrams(path: Path, partial: bool) -> Iterator[Datagram]:
 
 
 def _datagrams(path: Path) -> Iterator[Datagram]:
-    dpkt = require("dpkt", extra="pcap", purpose="Reading a packet capture")
     unfinished: dict[bytes, dict[int, tuple[bytes, bool]]] = {}
-    with _CheckedFile(io.FileIO(path)) as file:
-        is_pcapng = file.peek(4).startswith(b"\n\r\r\n")
-        reader = dpkt.pcapng.Reader(file) if is_pcapng else dpkt.pcap.Reader(file)
-        if reader.datalink() not in _LINK_HEADERS:
-            raise InputError(f"link type {reader.datalink()} is not Ethernet, loopback or raw IP")
-        for seconds, frame in reader:
-            packet = _ipv4_packet(frame, *_LINK_HEADERS[reader.datalink()])
-            if len(packet) < 20 or packet[0] >> 4 != 4 or packet[9] != _UDP:
-                continue
+    link_types = set()
+    for time_ns, link_type, frame in packets(path):
+        link_types.add(link_type)
+        if link_type not in _LINK_HEADERS:
+            continue
+        packet = _ipv4_packet(frame, *_LINK_HEADERS[link_type])
+        if len(packet) < 20 or packet[0] >> 4 != 4 or packet[9] != _UDP:
+            continue
+        snapped = len(packet) < int.from_bytes(packet[2:4])
+        if not snapped:
             udp = _reassembled(packet, unfinished)
-            if len(udp) >= 8:
-                yield Datagram(round(seconds * 10**9), int.from_bytes(udp[2:4]), udp[8:])
+        else:  # only the first fragment says where the datagram was going
+            udp = b"" if int.from_bytes(packet[6:8]) & 0x1FFF else packet[(packet[0] & 15) * 4 :]
+        if len(udp) >= 8:
+            address = socket.inet_ntoa(packet[16:20])
+            yield Datagram(time_ns, int.from_bytes(udp[2:4]), udp[8:], address, snapped)
+    if link_types and link_types.isdisjoint(_LINK_HEADERS):
+        raise InputError(f"link type {min(link_types)} is not Ethernet, loopback or raw IP")
 
 
 def _ipv4_packet(frame: bytes, type_at: int | None, length: int) -> bytes:

@@ -5,16 +5,20 @@ default it is loopback.
 """
 
 import ipaddress
+import logging
 import socket
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from urllib.parse import parse_qsl, urlsplit
 
 from ingest.errors import InputError
 
 MAX_DATAGRAM_BYTES = 65_535
-_RECEIVE_BUFFER_BYTES = 16 << 20  # the system may grant less
+RECEIVE_BUFFER_BYTES = 16 << 20
+
+_log = logging.getLogger("ingest.live")
 
 
 @dataclass(frozen=True)
@@ -26,16 +30,29 @@ class _Endpoint:
     ttl: int
 
 
-def open_receiver(url: str) -> socket.socket:
+def open_receiver(url: str, buffer_bytes: int = RECEIVE_BUFFER_BYTES) -> socket.socket:
     """A bound socket; for a multicast address it has joined the group."""
     with _opening(url) as (udp, endpoint):
-        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
         if endpoint.multicast:
             udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # others may listen too
             membership = socket.inet_aton(endpoint.host) + endpoint.interface
             udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
         udp.bind((endpoint.host, endpoint.port))
+        if (granted := _ask_for_buffer(udp, buffer_bytes)) < buffer_bytes:
+            setting = "net.core.rmem_max" if sys.platform == "linux" else "the system's limit"
+            text = (
+                f"{url} has a receive buffer of {granted:,} bytes, not the {buffer_bytes:,} asked "
+                f"for, so a short stall loses datagrams: raise {setting} to {buffer_bytes}"
+            )
+            _log.warning("%s", text, extra={"fields": {"event": "small_buffer"}})
         return udp
+
+
+def _ask_for_buffer(udp: socket.socket, n_bytes: int) -> int:
+    with suppress(OSError):  # BSD refuses what Linux silently cuts down
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, n_bytes)
+    granted = udp.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+    return granted // 2 if sys.platform == "linux" else granted  # Linux adds its own overhead
 
 
 def open_sender(url: str) -> tuple[socket.socket, tuple[str, int]]:
