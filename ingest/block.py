@@ -11,6 +11,9 @@ Scale = Literal["power", "amplitude", "db"]
 
 OWN_POSITION = ("own_east_m", "own_north_m", "heading_deg", "latitude_deg", "longitude_deg")
 PER_PULSE = ("azimuth_deg", "pulse_time_ns", *OWN_POSITION)
+PARTNERS = (("own_east_m", "own_north_m"), ("latitude_deg", "longitude_deg"))
+
+_STARING_DEG = 2.0  # a parked antenna wanders less than this in the wind and in its encoder
 
 _per_pulse = attrgetter(*PER_PULSE)
 _constants = attrgetter(
@@ -119,6 +122,23 @@ class PulseBlock:
                 return np.square(samples, dtype=np.float64)
             db_per_count = 1.0 if self.db_per_count is None else self.db_per_count
             return np.exp(samples.astype(np.float64) * (db_per_count * np.log(10) / 10))
+
+
+def antenna_turns(azimuth_deg: np.ndarray) -> bool:
+    """Whether these azimuths move, rather than wander about one direction or jump once or twice."""
+    offsets = (azimuth_deg - np.quantile(azimuth_deg[:9], 0.5, method="lower") + 180) % 360 - 180
+    low, high = np.quantile(offsets, [0.01, 0.99], method="nearest")
+    return bool(high - low > _STARING_DEG)
+
+
+def own_position_problem(block: PulseBlock) -> str | None:
+    """Why the block's own position cannot be used, if it cannot."""
+    for first, second in PARTNERS:
+        if (getattr(block, first) is None) != (getattr(block, second) is None):
+            return f"{first} and {second} go together"
+    if block.latitude_deg is not None and (np.abs(block.latitude_deg) > 90).any():
+        return "latitude_deg must be from -90 to 90"
+    return None
 
 
 def follows(last: PulseBlock, block: PulseBlock) -> bool:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
-from ingest.block import PulseBlock
+from ingest.block import OWN_POSITION, PulseBlock, own_position_problem
 from ingest.errors import InputError
 from ingest.samples import SAMPLE_TYPES, named_samples
 
@@ -48,6 +48,7 @@ _NAME = rf"[A-Za-z0-9_][A-Za-z0-9_.-]{{0,{MAX_STREAM_NAME - 1}}}"
 _NAME_RULE = (
     f"1 to {MAX_STREAM_NAME} ASCII letters, digits, '_', '.' or '-', the first not '.' or '-'"
 )
+_OWN_KEYS = frozenset(OWN_POSITION) | {f"pulse_{key}" for key in OWN_POSITION}
 _shown = reprlib.repr  # short and on one line, whatever a sender put there
 
 
@@ -62,7 +63,7 @@ class Rejected(InputError):
 
 
 class Limits(NamedTuple):
-    """The largest samples frame and the widest pulse that a receiver takes."""
+    """The largest samples frame and the widest pulse, over all channels, that a receiver takes."""
 
     max_bytes: int = 64 << 20
     max_cells: int = 1 << 18
@@ -92,20 +93,33 @@ def encode(message: Message) -> list[Any]:
         "v": VERSION,
         "seq": int(block.seq),
         "n_pulses": samples.shape[0],
-        "n_cells": samples.shape[1],
+        "n_cells": block.n_cells,
         "dtype": dtype,
     }
+    if block.n_channels != 1:
+        header["n_channels"] = int(block.n_channels)
+    if block.frame_pulses is not None:
+        header["frame_pulses"] = int(block.frame_pulses)
     if block.scale != "power":
         header["scale"] = block.scale
     if block.scale == "db":
         header["db_per_count"] = 1.0 if block.db_per_count is None else float(block.db_per_count)
-    if block.time_ns is not None:
+    if block.pulse_time_ns is not None:
+        header["pulse_time_ns"] = times = np.asarray(block.pulse_time_ns).tolist()
+        header["time_ns"] = times[0]
+    elif block.time_ns is not None:
         header["time_ns"] = int(block.time_ns)
     for key in ("prf_hz", "range0_m", "range_step_m"):
         if (value := getattr(block, key)) is not None:
             header[key] = float(value)
     if block.azimuth_deg is not None:
         header["azimuth_deg"] = np.asarray(block.azimuth_deg, np.float64).tolist()
+    for key in OWN_POSITION:
+        if (values := getattr(block, key)) is not None:
+            values = np.atleast_1d(np.asarray(values, np.float64))
+            header[key] = float(values[0])
+            if (values != values[0]).any():
+                header[f"pulse_{key}"] = values.tolist()
     if message.session is not None:
         header["session"] = message.session
     if message.patient:
@@ -176,6 +190,11 @@ def _block(
     if type(name) is not str or name not in SAMPLE_TYPES:
         raise Rejected("dtype", f"dtype must be a SigMF name such as cf32_le, not {_shown(name)}")
     dtype, paired, is_complex, size = SAMPLE_TYPES[name]
+    if (n_channels := get("n_channels")) is None:
+        n_channels = 1
+    elif type(n_channels) is not int or n_channels < 1:
+        raise Rejected("shape", f"n_channels must be a positive integer, not {_shown(n_channels)}")
+    n_cells *= n_channels
     n_bytes = n_pulses * n_cells * size
     if n_cells > limits.max_cells or n_bytes > limits.max_bytes or n_pulses > MAX_PULSES:
         raise Rejected(
@@ -191,10 +210,12 @@ def _block(
     samples = np.ndarray((n_pulses, n_cells, 2) if paired else (n_pulses, n_cells), dtype, payload)
     if not (dtype.isnative and samples.flags.aligned):
         samples = samples.astype(dtype.newbyteorder("="))
-    block = PulseBlock(samples, seq)
+    block = PulseBlock(samples, seq, n_channels=n_channels)
     if len(header) > 5:  # more than the required keys
         _read_scale(header, is_complex, block)
         _read_metadata(header, block)
+        if not _OWN_KEYS.isdisjoint(header):
+            _read_own_position(header, block)
     signed_power = not is_complex and dtype.kind != "u" and block.scale == "power"
     # Checked here, since later the message may have been joined to good ones.
     if signed_power and (negative := samples < 0).any() and (samples[negative] > -inf).any():
@@ -231,7 +252,25 @@ def _read_metadata(header: dict[Any, Any], block: PulseBlock) -> None:
     if (value := get("range_step_m")) is not None:
         block.range_step_m = _number("range_step_m", value, 0)
     if (value := get("azimuth_deg")) is not None:
-        block.azimuth_deg = _azimuths(value, block.n_pulses)
+        block.azimuth_deg = _numbers("azimuth_deg", value, block.n_pulses)
+    if (value := get("pulse_time_ns")) is not None:
+        block.pulse_time_ns = _times(value, block.n_pulses)
+        block.time_ns = int(block.pulse_time_ns[0])
+    if (value := get("frame_pulses")) is not None:
+        if type(value) is not int or not 0 < value <= MAX_PULSES:
+            rule = f"frame_pulses must be an integer from 1 to {MAX_PULSES}"
+            raise Rejected("metadata", f"{rule}, not {_shown(value)}")
+        block.frame_pulses = value
+
+
+def _read_own_position(header: dict[Any, Any], block: PulseBlock) -> None:
+    for key in OWN_POSITION:
+        if (value := header.get(f"pulse_{key}")) is not None:
+            setattr(block, key, _numbers(f"pulse_{key}", value, block.n_pulses))
+        elif (value := header.get(key)) is not None:
+            setattr(block, key, np.full(block.n_pulses, _number(key, value, -inf)))
+    if problem := own_position_problem(block):
+        raise Rejected("metadata", problem)
 
 
 def _number(key: str, value: Any, above: float, reason: str = "metadata") -> float:
@@ -241,13 +280,22 @@ def _number(key: str, value: Any, above: float, reason: str = "metadata") -> flo
     return float(value)
 
 
-def _azimuths(values: Any, n_pulses: int) -> np.ndarray:
+def _numbers(key: str, values: Any, n_pulses: int) -> np.ndarray:
     if type(values) is list and len(values) == n_pulses:
         try:
             if -inf < sum(values) < inf:
                 return np.frombuffer(array.array("d", values))
         except TypeError:
             pass
-    raise Rejected(
-        "metadata", f"azimuth_deg must list {n_pulses} finite numbers, not {_shown(values)}"
-    )
+    raise Rejected("metadata", f"{key} must list {n_pulses} finite numbers, not {_shown(values)}")
+
+
+def _times(values: Any, n_pulses: int) -> np.ndarray:
+    if type(values) is list and len(values) == n_pulses:
+        try:
+            if min(values) >= 0:
+                return np.array(values, np.int64)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    rule = f"pulse_time_ns must list {n_pulses} Unix times in ns"
+    raise Rejected("metadata", f"{rule}, not {_shown(values)}")

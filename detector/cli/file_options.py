@@ -35,6 +35,8 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
         "Array (or I_NAME,Q_NAME), zip member, SigMF channel or CAT240 SAC-SIC.",
     ),
     "range_axis": (int, "0|1", "Range runs down the rows (0) or across the columns (1)."),
+    "axes": (str, "NAMES", "The array's axes, as in frame,pulse,channel,cell."),
+    "frame_pulses": (int, "N", "Pulses in a frame."),
     "iq": (bool, None, "Neighbouring real values are I and Q."),
     "scale": (click.Choice(get_args(Scale)), None, "What real samples are.  [default: power]"),
     "db_per_count": (float, "DB", "Decibels in one unit of the samples; implies --scale db."),

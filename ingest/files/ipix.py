@@ -9,7 +9,8 @@ import numpy as np
 
 from ingest.errors import InputError
 from ingest.files.container import container_contents
-from ingest.files.matrix import Labels, matrix_contents
+from ingest.files.labels import Labels
+from ingest.files.matrix import matrix_contents
 from ingest.files.options import ReadOptions
 from ingest.files.recording import LIGHT_SPEED_MPS, Contents
 from ingest.files.variables import Variable, sliceable

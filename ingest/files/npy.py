@@ -12,8 +12,9 @@ import numpy as np
 
 from ingest.errors import InputError
 from ingest.files.container import container_contents
+from ingest.files.labels import Labels
 from ingest.files.limits import check_room, check_size, scratch_file
-from ingest.files.matrix import Labels, matrix_contents
+from ingest.files.matrix import matrix_contents
 from ingest.files.options import ReadOptions
 from ingest.files.recording import Contents
 from ingest.files.variables import Variable, stored

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from ingest.axes import parse_axes
 from ingest.block import PulseBlock, Scale
 from ingest.errors import InputError
 from ingest.samples import SAMPLE_TYPES
-from ingest.wire import MAX_PRF_HZ, MIN_PRF_HZ, PRF_RULE
+from ingest.wire import MAX_PRF_HZ, MAX_PULSES, MIN_PRF_HZ, PRF_RULE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +36,11 @@ class ReadOptions:
     columns: str | None = None
     udp_port: int | None = None
     video_byte_order: Literal["big", "little"] = "big"
+    axes: str | None = None
+    frame_pulses: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("db_per_count", "range_step_m", "cells"):
+        for name in ("db_per_count", "range_step_m", "cells", "frame_pulses"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{name} must be a positive number, not {value}")
@@ -49,6 +52,12 @@ class ReadOptions:
             raise InputError(f"{PRF_RULE}, not {self.prf_hz}")
         if self.range_axis not in (None, 0, 1):
             raise InputError(f"range_axis must be 0 or 1, not {self.range_axis}")
+        if self.axes is not None:
+            parse_axes(self.axes)
+            if self.range_axis is not None:
+                raise InputError("axes and range_axis say the same thing: give one of them")
+        if self.frame_pulses is not None and self.frame_pulses > MAX_PULSES:
+            raise InputError(f"frame_pulses must be at most {MAX_PULSES}, not {self.frame_pulses}")
         if self.scale not in (None, *get_args(Scale)):
             raise InputError(f"scale must be power, amplitude or db, not {self.scale!r}")
         if self.dtype is not None and self.dtype not in SAMPLE_TYPES:
@@ -60,12 +69,14 @@ class ReadOptions:
 
     def applied_to(self, block: PulseBlock) -> PulseBlock:
         """The same block, changed to the scale and geometry that were given."""
-        for name in ("scale", "db_per_count", "prf_hz", "range0_m", "range_step_m"):
+        for name in ("scale", "db_per_count", "prf_hz", "range0_m", "range_step_m", "frame_pulses"):
             if (value := getattr(self, name)) is not None:
                 setattr(block, name, value)
         block.db_per_count = (block.db_per_count or 1.0) if block.scale == "db" else None
         if block.prf_hz is not None and not _is_prf(block.prf_hz):
             block.prf_hz = None  # from a clock that jumped, or that does not count seconds
+        if block.frame_pulses is not None and block.frame_pulses > MAX_PULSES:
+            block.frame_pulses = None  # too long to be processed as one
         if block.range_step_m is not None and block.range0_m is None:
             block.range0_m = 0.0
         return block

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ingest.errors import InputError
-from ingest.files.matrix import Labels, matrix_contents
+from ingest.files.labels import Labels
+from ingest.files.matrix import matrix_contents
 from ingest.files.options import ReadOptions
 from ingest.files.recording import Contents
 from ingest.files.variables import stored

@@ -1,6 +1,7 @@
 """An open recording, whatever its format."""
 
 import errno
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ingest.block import PulseBlock
+from ingest.block import PulseBlock, antenna_turns, follows, joined
 from ingest.errors import InputError, MissingExtraError
 from ingest.files.limits import MAX_CELLS
 from ingest.files.options import ReadOptions
@@ -17,6 +18,7 @@ from ingest.files.options import ReadOptions
 LIGHT_SPEED_MPS = 299_792_458.0
 _BLOCK_SAMPLES = 1 << 16
 _PROBE_SAMPLES = 1 << 18
+_PROBE_PULSES = 4096
 
 
 @dataclass
@@ -31,7 +33,10 @@ class SigmfSource:
 
 @dataclass
 class Contents:
-    """What a format's reader found. `blocks(n)` goes through the file in blocks of at most n."""
+    """What a format's reader found. `blocks(n)` goes through the file in blocks of at most n.
+
+    `rotates` is None where the reader has not seen all the azimuths.
+    """
 
     n_pulses: int
     n_cells: int
@@ -41,6 +46,8 @@ class Contents:
     details: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     sigmf: SigmfSource | None = None
+    n_channels: int = 1
+    rotates: bool | None = None
 
 
 @contextmanager
@@ -64,7 +71,9 @@ def blaming(path: Path) -> Iterator[None]:
 class Recording:
     """Pulses by range cells, with what is known about them. Metadata that is not known is None.
 
-    `details` says how the file was understood, and `warnings` what the user should check.
+    `n_cells` is the cells of one channel. `has_azimuth` holds for a staring antenna too, and
+    `rotates` only if the azimuth moves. `details` says how the file was understood, and `warnings`
+    what the user should check.
     """
 
     def __init__(
@@ -74,6 +83,7 @@ class Recording:
         self.format = format
         self.n_pulses = contents.n_pulses
         self.n_cells = contents.n_cells
+        self.n_channels = contents.n_channels
         self.wavelength_m = contents.wavelength_m
         self.details = contents.details
         self.warnings = contents.warnings
@@ -83,13 +93,15 @@ class Recording:
         self._options = options
         if not self.n_pulses or not self.n_cells:
             raise InputError("the file holds no samples")
-        if self.n_cells > MAX_CELLS:
+        width = self.n_channels * self.n_cells
+        if width > MAX_CELLS:
             raise InputError(
-                f"{self.n_cells:,} range cells are over the limit of {MAX_CELLS:,}; "
-                "if range runs along the other axis, give --range-axis"
+                f"{width:,} range cells{' in all channels' * (self.n_channels > 1)} are over the "
+                f"limit of {MAX_CELLS:,}; if range runs along another axis, give --range-axis "
+                "or --axes"
             )
 
-        first = next(self._blocks(max(1, _PROBE_SAMPLES // self.n_cells)))
+        first = next(self._blocks(max(1, _PROBE_SAMPLES // width)))
         self.dtype = first.samples.dtype
         self.is_complex = self.dtype.kind == "c" or first.samples.ndim == 3
         self.scale = first.scale
@@ -99,6 +111,9 @@ class Recording:
         self.range0_m = first.range0_m
         self.range_step_m = first.range_step_m
         self.has_azimuth = first.azimuth_deg is not None
+        self.frame_pulses = first.frame_pulses
+        self.has_own_position = first.own_east_m is not None or first.latitude_deg is not None
+        self.rotates = self._rotates() if contents.rotates is None else contents.rotates
         if self.is_complex and options.scale not in (None, "power"):
             raise InputError("the samples are I/Q, and --scale is for real samples only")
         if not self.is_complex and self.scale == "power":
@@ -112,7 +127,8 @@ class Recording:
     @property
     def block_pulses(self) -> int:
         """The default size of a block: enough to be fast, few enough to stay in the cache."""
-        return max(1, _BLOCK_SAMPLES // self.n_cells)
+        n_pulses = max(1, _BLOCK_SAMPLES // (self.n_channels * self.n_cells))
+        return n_pulses - n_pulses % (self.frame_pulses or 1) or n_pulses
 
     def blocks(self, n_pulses: int | None = None) -> Iterator[PulseBlock]:
         """The file from its start, in blocks of at most `n_pulses`. A gap always ends a block."""
@@ -128,7 +144,7 @@ class Recording:
         wanted = self.n_pulses if max_pulses is None else min(max_pulses, self.n_pulses)
         blocks, left = [], wanted
         for block in self.blocks(wanted):
-            if block.n_cells != self.n_cells:
+            if (block.n_cells, block.n_channels) != (self.n_cells, self.n_channels):
                 raise InputError(
                     f"{self.path}: the pulses change from {self.n_cells} to {block.n_cells} "
                     f"cells at pulse {block.seq}, so they do not make one array"
@@ -137,14 +153,15 @@ class Recording:
             left -= block.n_pulses
             if left <= 0:
                 break
-        if len(blocks) == 1:
-            return blocks[0]
-        azimuths = [block.azimuth_deg for block in blocks if block.azimuth_deg is not None]
-        return replace(
-            blocks[0],
-            samples=np.concatenate([block.samples for block in blocks])[:wanted],
-            azimuth_deg=np.concatenate(azimuths)[:wanted] if len(azimuths) == len(blocks) else None,
-        )
+        whole = joined(blocks)
+        pairs = list(itertools.pairwise(blocks))
+        if not all(follows(*pair) for pair in pairs):
+            if all(block.time_ns is not None for block in blocks):
+                whole.pulse_time_ns = np.concatenate([block.times_ns() for block in blocks])
+            lost = (later.seq - block.seq - block.n_pulses for block, later in pairs)
+            if any(n_lost % (whole.frame_pulses or 1) for n_lost in lost):
+                whole.frame_pulses = None
+        return whole.part(0, wanted)
 
     def close(self) -> None:
         self._files.close()
@@ -160,6 +177,17 @@ class Recording:
             if block.time_ns is not None and not 0 <= block.time_ns < 1 << 63:
                 raise InputError(f"the time of pulse {block.seq} is not between 1970 and 2262")
             yield self._options.applied_to(replace(block, samples=_plain(block.samples)))
+
+    def _rotates(self) -> bool:
+        """Judged by the first pulses: enough of them for a slow antenna to show that it moves."""
+        azimuths, n_seen = [], 0
+        for block in self._blocks(self.block_pulses) if self.has_azimuth else ():
+            if block.azimuth_deg is not None:
+                azimuths.append(block.azimuth_deg)
+            n_seen += block.n_pulses
+            if n_seen >= _PROBE_PULSES or (azimuths and antenna_turns(azimuths[-1])):
+                break
+        return bool(azimuths) and antenna_turns(np.concatenate(azimuths))
 
     def _check_power(self, samples: np.ndarray, assumed: bool) -> None:
         values = samples[np.isfinite(samples)]

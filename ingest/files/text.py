@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ingest.errors import InputError
-from ingest.files.container import VECTOR_NAMES, quadrature_name
+from ingest.files.container import quadrature_name
 from ingest.files.dialect import decode
+from ingest.files.labels import Labels, is_scalar, key_of, label_of
 from ingest.files.limits import MAX_TEXT_BYTES, check_size
-from ingest.files.matrix import Labels, matrix_contents
+from ingest.files.matrix import matrix_contents
 from ingest.files.options import ReadOptions
 from ingest.files.recording import Contents
 from ingest.files.table import Table, read_table
@@ -56,19 +57,12 @@ def read_text(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     return contents
 
 
-def _key(name: str) -> str:
-    """A heading like Time (s) as time_s."""
-    return re.sub(r"\W+", "_", name.lower()).strip("_")
-
-
 def _split_off_labels(table: Table) -> tuple[Labels, list[int]]:
     labels, columns = Labels(), []
-    for column, key in enumerate(map(_key, table.names)):
-        for label, names in VECTOR_NAMES.items():
-            if key in names:
-                values = table.values[:, column].real
-                setattr(labels, label, values / 1e9 if key == "time_ns" else values)
-                break
+    for column, name in enumerate(table.names):
+        if label := label_of(name):
+            values = table.values[:, column].real
+            labels.add(name, values[:1] if is_scalar(label) else values)
         else:
             columns.append(column)
     return labels, columns
@@ -79,7 +73,7 @@ def _without_counter(columns: list[int], table: Table) -> list[int]:
     if len(columns) < 2:
         return columns
     first = table.values[:, columns[0]].real
-    if _key(table.names[columns[0]]) in _COUNTER_NAMES:
+    if key_of(table.names[columns[0]]) in _COUNTER_NAMES:
         return columns[1:]
     if len(first) >= _FEWEST_ROWS_TO_JUDGE and (first[1:] > first[:-1]).all():
         table.warnings.append(

@@ -13,11 +13,16 @@ from ingest.files.limits import check_size
 
 @dataclass(frozen=True)
 class Variable:
-    """`take(axis, start, stop)` reads that range of one axis and all of the others."""
+    """`take(axis, start, stop)` reads that range of one axis and all of the others.
+
+    `unit` and the names of the axes, `dimensions`, are there if the file gives them.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype
     take: Callable[[int, int, int], np.ndarray]
+    unit: str | None = None
+    dimensions: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -33,6 +38,8 @@ class Variable:
             self.shape[::-1],
             self.dtype,
             lambda axis, start, stop: self.take(last - axis, start, stop).T,
+            self.unit,
+            self.dimensions[::-1],
         )
 
     def field(self, name: str) -> "Variable":
@@ -90,4 +97,23 @@ def paired(i: Variable, q: Variable) -> Variable:
         out.imag = q.take(axis, start, stop)
         return out
 
-    return Variable(i.shape, dtype, take)
+    return Variable(i.shape, dtype, take, dimensions=i.dimensions)
+
+
+def stacked(channels: list[Variable]) -> Variable:
+    """Arrays of one shape as one, with a new first axis."""
+    first = channels[0]
+    if any(
+        c.shape != first.shape or (c.dtype.kind == "c") != (first.dtype.kind == "c")
+        for c in channels
+    ):
+        found = " and ".join(channel.describe() for channel in channels)
+        raise InputError(f"channels must be of one shape, and all real or all I/Q, not {found}")
+
+    def take(axis: int, start: int, stop: int) -> np.ndarray:
+        if axis == 0:
+            return np.stack([channel.whole() for channel in channels[start:stop]])
+        return np.stack([channel.take(axis - 1, start, stop) for channel in channels])
+
+    dtype = np.result_type(*(channel.dtype for channel in channels))
+    return Variable((len(channels), *first.shape), dtype, take, first.unit)
