@@ -1,5 +1,6 @@
 """From the statistics of a recording to settings, each with its reason."""
 
+import json
 import math
 import textwrap
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from detector.analysis.correlation import Correlation
 from detector.analysis.describe import Section
 from detector.config import VERSION
 from detector.config.detection import Settings
+from ingest.files import ReadOptions, Recording
 
 _WIDEST_GUARD = 16
 # Twice the log-likelihood gained by alpha and beta: chi-squared(2) exceeds this once in 1,000.
@@ -75,6 +77,20 @@ def choose_coefficients(clutter: Clutter, qmle: Section | None, decimation: int)
     # Rounded down, so that alpha + beta stays under 1.
     value = [float(f"{k:.4g}"), *(math.floor(c * 1e4) / 1e4 for c in (alpha, beta))]
     return Choice(value, "The QMLE fit: k (as a share of the clutter level), alpha and beta.")
+
+
+def reading_table(recording: Recording, options: ReadOptions) -> str:
+    """The `[file]` table: the reading flags that were given, and the scale unless it is power."""
+    usual = vars(ReadOptions())
+    table = {name: value for name, value in vars(options).items() if value != usual[name]}
+    if not recording.is_complex and recording.scale != "power":
+        table["scale"] = recording.scale
+        if recording.db_per_count is not None:
+            table["db_per_count"] = recording.db_per_count
+    lines = ["", "[file]", "# How the recording was read. The settings above rest on it."]
+    # For these types, JSON's spelling is TOML's too.
+    lines += [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in table.items()]
+    return "\n".join(lines) + "\n" if table else ""
 
 
 def configuration(choices: dict[str, Choice]) -> str:

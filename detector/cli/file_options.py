@@ -6,77 +6,91 @@
 def command(file: Path, read_options: ReadOptions) -> None:
     with open_file(file, read_options) as recording:
         pulses = recording.read().linear()
+
+The flags override the `[file]` table of the configuration, which comes from `settings_options`
+above them, or else from `config_option`.
 """
 
 import functools
 from collections.abc import Callable
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import click
 
 from detector.cli.headings import HeadedOption
-from ingest.block import Scale
+from detector.config.declare import declarations
+from detector.config.load import ENV_PREFIX, Config, load_config
+from detector.config.reading import FileSettings
 from ingest.files import ReadOptions, Recording, open_recording
-from ingest.files.formats import READERS
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 
-_FLAGS: dict[str, tuple[Any, str | None, str]] = {
-    "file_format": (
-        click.Choice(list(READERS)),
-        "NAME",
-        f"Format, where the file does not show it: {', '.join(READERS)}.",
-    ),
-    "variable": (
-        str,
-        "NAME",
-        "Array (or I_NAME,Q_NAME), zip member, SigMF channel or CAT240 SAC-SIC.",
-    ),
-    "range_axis": (int, "0|1", "Range runs down the rows (0) or across the columns (1)."),
-    "axes": (str, "NAMES", "The array's axes, as in frame,pulse,channel,cell."),
-    "frame_pulses": (int, "N", "Pulses in a frame."),
-    "iq": (bool, None, "Neighbouring real values are I and Q."),
-    "scale": (click.Choice(get_args(Scale)), None, "What real samples are.  [default: power]"),
-    "db_per_count": (float, "DB", "Decibels in one unit of the samples; implies --scale db."),
-    "prf_hz": (float, "HZ", "Pulses a second."),
-    "range0_m": (float, "M", "Range of the first cell."),
-    "range_step_m": (float, "M", "Spacing of the range cells."),
-    "cells": (int, "N", "Raw and SigMF: range cells in a pulse."),
-    "dtype": (str, "TYPE", "Raw: sample type, as SigMF names it (cf32_le, ci16_be, ru8)."),
-    "header_bytes": (int, "N", "Raw: bytes to skip at the start."),
-    "partial": (bool, None, "Raw, SigMF, CAT240, pcap: read what there is of a truncated file."),
-    "polarisation": (str, "HH|HV|VH|VV", "IPIX: transmit and receive polarisation."),
-    "encoding": (str, "NAME", "Text: character encoding."),
-    "delimiter": (str, "CHAR", "Text: separator of the columns (also: tab, space)."),
-    "decimal": (click.Choice([".", ","]), None, "Text: decimal mark."),
-    "skip_rows": (int, "N", "Text: lines to skip at the start."),
-    "columns": (str, "LIST", "Text: columns to read, by name or from 1 (I,Q or 2-15)."),
-    "udp_port": (int, "PORT", "pcap: destination port of the video."),
-    "video_byte_order": (
-        click.Choice(["big", "little"]),
-        None,
-        "CAT240: byte order of 16- and 32-bit cells.  [default: big]",
-    ),
+Command = Callable[..., Any]
+
+_METAVARS = {
+    **dict.fromkeys(("file_format", "variable", "encoding"), "NAME"),
+    **dict.fromkeys(("range0_m", "range_step_m"), "M"),
+    "range_axis": "0|1",
+    "axes": "NAMES",
+    "db_per_count": "DB",
+    "prf_hz": "HZ",
+    "dtype": "TYPE",
+    "polarisation": "HH|HV|VH|VV",
+    "delimiter": "CHAR",
+    "columns": "LIST",
+    "udp_port": "PORT",
+}
+# A flag also sets aside the entry of the table that would contradict it.
+_RIVALS = {
+    "axes": "range_axis",
+    "range_axis": "axes",
+    "db_per_count": "scale",
+    "scale": "db_per_count",
 }
 
 
-def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def file_options(command: Command) -> Command:
     """Add the flags, and hand them to the command as one argument, `read_options`."""
 
     @functools.wraps(command)
     def with_options(*args: Any, **flags: Any) -> Any:
-        values = {field.name: flags.pop(f"read_{field.name}") for field in fields(ReadOptions)}
+        values = {each.name: flags.pop(f"read_{each.name}") for each in declarations(FileSettings)}
         given = {name: value for name, value in values.items() if value is not None}
-        return command(*args, read_options=ReadOptions(**given), **flags)
+        config = flags.get("config") or Config()
+        if path := flags.pop("reading_config", None):
+            config = load_config(path, environ={})
+        table = dict(config.values.get(FileSettings, {}))
+        for name, rival in _RIVALS.items():
+            if given.get(name) not in (None, "db"):
+                table.pop(rival, None)
+        read_options = FileSettings(**table | given).read_options()
+        return command(*args, read_options=read_options, **flags)
 
-    for name, (kind, metavar, text) in reversed(_FLAGS.items()):
-        flag = f"--{name.replace('_', '-')}"
-        shape: dict[str, Any] = {"is_flag": True} if kind is bool else {"type": kind}
-        shape |= {"cls": HeadedOption, "heading": "Reading the file"}
-        click.option(flag, f"read_{name}", metavar=metavar, help=text, **shape)(with_options)
+    for each in reversed(declarations(FileSettings)):
+        flag, text = f"--{each.name.replace('_', '-')}", each.help
+        shape: dict[str, Any] = {"cls": HeadedOption, "heading": "Reading the file"}
+        if each.kind is bool:
+            flag += f"/--no-{flag[2:]}"
+        else:
+            shape["type"] = click.Choice(each.choices) if each.choices else each.kind
+            shape["metavar"] = _METAVARS.get(each.name, None if each.choices else "N")
+            if each.choices and shape["metavar"]:
+                text = f"{text[:-1]}: {', '.join(each.choices)}."
+            text += f"  [default: {each.default}]" if each.default else ""
+        click.option(flag, f"read_{each.name}", default=None, help=text, **shape)(with_options)
     return with_options
+
+
+def config_option(command: Command) -> Command:
+    """Add `--config` to a command that has `file_options` but no other settings."""
+    return click.option(
+        "--config",
+        "reading_config",
+        type=FILE,
+        envvar=f"{ENV_PREFIX}CONFIG",
+        help="TOML configuration, for its [file] table. Flags override it.",
+    )(command)
 
 
 def open_file(path: Path, options: ReadOptions) -> Recording:

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ingest.errors import InputError
-from ingest.files import hdf5, ipix, matlab, npy, packed, raw, sigmf, text, video
+from ingest.files import hdf5, matlab, matlab4, netcdf, npy, packed, raw, sigmf, text, video
 from ingest.files.dialect import guess_encoding
 from ingest.files.options import ReadOptions
 from ingest.files.recording import Recording, blaming
@@ -18,7 +18,7 @@ READERS = {
     "npz": npy.read_npz,
     "matlab": matlab.read_matlab,
     "hdf5": hdf5.read_hdf5,
-    "netcdf": ipix.read_netcdf,
+    "netcdf": netcdf.read_netcdf,
     "sigmf": sigmf.read_sigmf,
     "raw": raw.read_raw,
     "text": text.read_text,
@@ -29,10 +29,12 @@ _SIGNATURES = {
     "npy": (b"\x93NUMPY",),
     "matlab": (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"),
     "hdf5": (b"\x89HDF\r\n",),
-    "netcdf": (b"CDF\x01", b"CDF\x02"),
+    "netcdf": (b"CDF\x01", b"CDF\x02", b"CDF\x05"),
     "pcap": (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"M<\xb2\xa1", b"\xa1\xb2<M", b"\n\r\r\n"),
     "zip": (b"PK\x03\x04", b"PK\x05\x06"),
     "gzip": (b"\x1f\x8b\x08",),
+    "lzma": (b"\xfd7zXZ\0",),
+    "bz2": tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)),
     "pickle": (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp0\n", b"(lp0\n", b"cnumpy"),
 }
 _SUFFIXES = {
@@ -63,8 +65,8 @@ def open_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
         source, name = path, _recognise(path, options)
         if name == "zip":
             source, options = packed.unzip(path, options, files)
-        elif name == "gzip":
-            source = packed.gunzip(path, files)
+        elif name in packed.COMPRESSIONS:
+            source = packed.decompress(path, name, files)
         if source != path:
             name = _recognise(source, options)
         if name == "pickle":
@@ -73,6 +75,8 @@ def open_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
             raise InputError(f"{name} cannot be read here; the formats are {', '.join(READERS)}")
         recording = Recording(path, name, READERS[name](source, options, files), options, files)
         recording.warnings += _unused_flags(name, options)
+        if options.axes and name in ("sigmf", "cat240", "pcap"):
+            recording.warnings.append(f"--axes has no effect: {name} has its own order")
         on_failure.pop_all()
         return recording
 
@@ -82,6 +86,8 @@ def _unused_flags(name: str, options: ReadOptions) -> list[str]:
         f"--{flag.replace('_', '-')} has no effect: it is for {wanted} files, and this is {name}"
         for flag, wanted in _ONLY_FOR.items()
         if getattr(options, flag) and name != wanted
+        # netCDF-4 is HDF5, whose reader sees for itself whether it has IPIX.
+        if not (flag == "polarisation" and name == "hdf5")
     ]
 
 
@@ -98,7 +104,7 @@ def _recognise(path: Path, options: ReadOptions) -> str:
     name = next((name for name, starts in _SIGNATURES.items() if head.startswith(starts)), None)
     if name == "zip" and _holds_arrays(path):
         return "npz"
-    if name in ("zip", "gzip") and suffix not in raw.TYPE_OF_SUFFIX:
+    if name in ("zip", *packed.COMPRESSIONS) and suffix not in raw.TYPE_OF_SUFFIX:
         return name
     if options.file_format:
         return options.file_format
@@ -116,6 +122,8 @@ def _holds_arrays(path: Path) -> bool:
 def _by_name_or_look(suffix: str, head: bytes, options: ReadOptions) -> str:
     if suffix == ".sigmf" or head[257:262] == b"ustar":
         return "sigmf"
+    if matlab4.is_version_4(head):
+        return "matlab"
     if options.encoding or _CONTROL_CHARACTERS.isdisjoint(
         head.decode(guess_encoding(head), "ignore")
     ):

@@ -18,7 +18,7 @@ def find_layout(
     """Also takes a vector of fast time out of `labels`."""
     is_complex = array.dtype.kind == "c"
     if options.axes or (labels.axes and options.range_axis is None):
-        groups = _with_lengths(parse_axes(options.axes or labels.axes or ""), options, is_complex)
+        groups = with_lengths(parse_axes(options.axes or labels.axes or ""), options, is_complex)
         layout = fit_axes(groups, array.shape, is_complex)
     else:
         groups = _by_dimensions(array, options) or _by_shape(array, labels, options, warnings)
@@ -38,7 +38,7 @@ def _pulse_counts(layout: Layout) -> tuple[int, int]:
     return layout.n_pulses, layout.size("frame")
 
 
-def _with_lengths(groups: Groups, options: ReadOptions, is_complex: bool) -> Groups:
+def with_lengths(groups: Groups, options: ReadOptions, is_complex: bool) -> Groups:
     """The named axes, with what --cells, --frame-pulses and --iq say about them."""
     roles = {axis.role for group in groups for axis in group}
     lengths = {"cell": options.cells, "pulse": options.frame_pulses if "frame" in roles else None}

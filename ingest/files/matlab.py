@@ -16,6 +16,7 @@ from ingest.errors import InputError
 from ingest.files.container import container_contents
 from ingest.files.hdf5 import read_hdf5
 from ingest.files.limits import check_room, check_size, scratch_file
+from ingest.files.matlab4 import is_version_4, version_4_variables
 from ingest.files.options import ReadOptions
 from ingest.files.recording import Contents
 from ingest.files.variables import Variable, paired, stored
@@ -25,7 +26,7 @@ _MAX_FIELD_BYTES = 1 << 16  # of a name, a shape or a list of field names
 _MAX_DEPTH = 8
 _NUMBER_TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13), "bBhHiIfdqQ", strict=True))
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT_CLASS, _NUMERIC_CLASSES = 2, range(6, 16)
+_CELL_CLASS, _STRUCT_CLASS, _CHAR_CLASS, _NUMERIC_CLASSES = 1, 2, 4, range(6, 16)
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 
 
@@ -41,15 +42,42 @@ class _Element(NamedTuple):
     def children(self) -> Iterator["_Element"]:
         position, end = self.start, self.start + self.size
         while position < end:
-            self.file.seek(position)
-            kind, size = struct.unpack(f"{self.order}II", self.file.read(8).ljust(8, b"\0"))
-            start, following = position + 8, position + 8 + size
-            if kind >> 16:  # a small element keeps its data inside the tag
-                kind, size, start, following = kind & 0xFFFF, kind >> 16, position + 4, start
-            if start + size > min(end, following):
+            child, position = self._child(position)
+            if excess := child.excess():
+                child, position = (
+                    child._replace(size=child.size - excess),
+                    child.start + child.size - excess,
+                )
+            if child.start + child.size > min(end, position):
                 raise InputError("the file is truncated or damaged: an array runs past its end")
-            yield self._replace(kind=kind, start=start, size=size)
-            position = following + (0 if kind == _COMPRESSED else -(following - position) % 8)
+            yield child
+
+    def excess(self, depth: int = 0) -> int:
+        """The bytes that an array claims but lacks. Octave counts a text of 3 or 4 bytes twice."""
+        if self.kind != _MATRIX or self.size < 16 or depth > _MAX_DEPTH:
+            return 0
+        self.file.seek(self.start + 8)
+        [flags] = struct.unpack(f"{self.order}I", self.file.read(4).ljust(4, b"\0"))
+        if flags & 0xFF not in (_CELL_CLASS, _STRUCT_CLASS, _CHAR_CLASS):
+            return 0
+        position, end, excess = self.start, self.start + self.size, 0
+        while position + 8 <= end - excess:
+            child, position = self._child(position)
+            if not child.kind:
+                return 0
+            if inner := child.excess(depth + 1):
+                position, excess = child.start + child.size - inner, excess + inner
+        return 4 if flags & 0xFF == _CHAR_CLASS and end - position == 4 else excess
+
+    def _child(self, position: int) -> tuple["_Element", int]:
+        """The element whose tag is at `position`, and where the next one is."""
+        self.file.seek(position)
+        kind, size = struct.unpack(f"{self.order}II", self.file.read(8).ljust(8, b"\0"))
+        start, following = position + 8, position + 8 + size
+        if kind >> 16:  # a small element keeps its data inside the tag
+            kind, size, start, following = kind & 0xFFFF, kind >> 16, position + 4, start
+        padding = 0 if kind == _COMPRESSED else -(following - position) % 8
+        return self._replace(kind=kind, start=start, size=size), following + padding
 
     def read(self) -> bytes:
         check_size(self.size, "the heading of an array", _MAX_FIELD_BYTES)
@@ -62,11 +90,14 @@ class _Element(NamedTuple):
 
 def read_matlab(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     file = files.enter_context(path.open("rb"))
-    version = file.read(_HEADER_BYTES)[124:]
+    head = file.read(_HEADER_BYTES)
+    if is_version_4(head):
+        return container_contents(version_4_variables(file, path.stat().st_size), options)
+    version = head[124:]
     if version in (b"\x00\x02IM", b"\x02\x00MI"):
         return read_hdf5(path, options, files)
     if version not in (b"\x00\x01IM", b"\x01\x00MI"):
-        raise InputError("the file is truncated, or is not of MATLAB version 5 or later")
+        raise InputError("the file is truncated, or is not a MATLAB file")
     order = "<" if version.endswith(b"IM") else ">"
     body = _Element(file, order, 0, _HEADER_BYTES, path.stat().st_size - _HEADER_BYTES)
     scratch = cache(partial(scratch_file, files))
@@ -99,9 +130,10 @@ def _inflated(packed: _Element, scratch: IO[bytes]) -> _Element:
     start = scratch.seek(0, 2)
     while scratch.tell() - start <= size and (plain := inflate(1 << 20)):
         scratch.write(plain)
-    if scratch.tell() - start != size or not inflater.eof:
+    n_bytes, element = scratch.tell() - start, _Element(scratch, packed.order, kind, start, size)
+    if not inflater.eof or n_bytes not in (size, size - element.excess()):
         raise InputError("the file is truncated or damaged: an array does not unpack to its size")
-    return _Element(scratch, packed.order, kind, start, size)
+    return element._replace(size=n_bytes)
 
 
 def _arrays(matrix: _Element, name: str, depth: int) -> Iterator[tuple[str, Variable]]:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import numpy as np
+
 from ingest.axes import parse_axes
 from ingest.block import PulseBlock, Scale
 from ingest.errors import InputError
@@ -38,13 +40,14 @@ class ReadOptions:
     video_byte_order: Literal["big", "little"] = "big"
     axes: str | None = None
     frame_pulses: int | None = None
+    channel: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("db_per_count", "range_step_m", "cells", "frame_pulses"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{name} must be a positive number, not {value}")
-        for name in ("range0_m", "header_bytes", "skip_rows"):
+        for name in ("range0_m", "header_bytes", "skip_rows", "channel"):
             value = getattr(self, name)
             if value is not None and not 0 <= value < math.inf:
                 raise InputError(f"{name} must be zero or more, not {value}")
@@ -68,7 +71,12 @@ class ReadOptions:
             object.__setattr__(self, "scale", "db")
 
     def applied_to(self, block: PulseBlock) -> PulseBlock:
-        """The same block, changed to the scale and geometry that were given."""
+        """The same block, changed to the channel, scale and geometry that were given."""
+        if self.channel is not None:
+            if self.channel >= block.n_channels:
+                raise InputError(f"--channel must be from 0 to {block.n_channels - 1}")
+            cells = slice(self.channel * block.n_cells, (self.channel + 1) * block.n_cells)
+            block.samples, block.n_channels = np.ascontiguousarray(block.samples[:, cells]), 1
         for name in ("scale", "db_per_count", "prf_hz", "range0_m", "range_step_m", "frame_pulses"):
             if (value := getattr(self, name)) is not None:
                 setattr(block, name, value)

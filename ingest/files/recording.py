@@ -24,11 +24,13 @@ _PROBE_PULSES = 4096
 @dataclass
 class SigmfSource:
     """`paths` is the archive, or the metadata and the data. `first_sample(row)` is the index, as
-    annotations count, of the first sample of the file's row-th pulse."""
+    annotations count, of the first sample of the file's row-th pulse. `channels` are those that are
+    read, if the file has several."""
 
     meta: dict[str, Any]
     paths: list[Path]
     first_sample: Callable[[int], int]
+    channels: list[int] | None = None
 
 
 @dataclass
@@ -83,20 +85,20 @@ class Recording:
         self.format = format
         self.n_pulses = contents.n_pulses
         self.n_cells = contents.n_cells
-        self.n_channels = contents.n_channels
+        self.n_channels = contents.n_channels if options.channel is None else 1
+        self._options = options
         self.wavelength_m = contents.wavelength_m
         self.details = contents.details
         self.warnings = contents.warnings
         self.sigmf = contents.sigmf
         self._source = contents.blocks
         self._files = files
-        self._options = options
         if not self.n_pulses or not self.n_cells:
             raise InputError("the file holds no samples")
-        width = self.n_channels * self.n_cells
+        width = contents.n_channels * self.n_cells
         if width > MAX_CELLS:
             raise InputError(
-                f"{width:,} range cells{' in all channels' * (self.n_channels > 1)} are over the "
+                f"{width:,} range cells{' in all channels' * (width > self.n_cells)} are over the "
                 f"limit of {MAX_CELLS:,}; if range runs along another axis, give --range-axis "
                 "or --axes"
             )
@@ -174,7 +176,8 @@ class Recording:
 
     def _blocks(self, n_pulses: int) -> Iterator[PulseBlock]:
         for block in self._source(n_pulses):
-            if block.time_ns is not None and not 0 <= block.time_ns < 1 << 63:
+            early = block.pulse_time_ns is not None and block.pulse_time_ns.min() < 0
+            if early or (block.time_ns is not None and not 0 <= block.time_ns < 1 << 63):
                 raise InputError(f"the time of pulse {block.seq} is not between 1970 and 2262")
             yield self._options.applied_to(replace(block, samples=_plain(block.samples)))
 

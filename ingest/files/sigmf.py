@@ -9,10 +9,12 @@ from itertools import accumulate
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ingest.block import PulseBlock
+import numpy as np
+
+from ingest.block import PER_PULSE, PulseBlock
 from ingest.errors import InputError
 from ingest.files import sigmf_meta
-from ingest.files.limits import MAX_JSON_BYTES, check_size
+from ingest.files.limits import MAX_CELLS, MAX_JSON_BYTES, check_size
 from ingest.files.options import ReadOptions
 from ingest.files.raw import partial_pulse
 from ingest.files.recording import LIGHT_SPEED_MPS, Contents, SigmfSource
@@ -31,12 +33,46 @@ class _Dataset(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """Consecutive pulses at byte `offset` of the file, described by `labels`."""
+    """Consecutive pulses from the dataset's sample `start`, described by `labels`."""
 
-    offset: int
-    first_sample: int
+    start: int
     n_pulses: int
     labels: PulseBlock
+
+
+class _Samples:
+    """The dataset's samples by their number, without the header that may precede each capture."""
+
+    def __init__(self, dataset: _Dataset, captures: list[Fields], sample_bytes: int) -> None:
+        fields = dataset.meta["global"]
+        self.first_index = count(fields, "core:offset")
+        self.sample_bytes = sample_bytes
+        self._file = dataset.file
+        headers = [count(capture, "core:header_bytes") for capture in captures]
+        self._skipped = list(accumulate(headers, initial=dataset.start))[1:]
+        n_bytes = max(0, dataset.n_bytes - sum(headers) - count(fields, "core:trailing_bytes"))
+        total, self.odd_bytes = divmod(n_bytes, sample_bytes)
+        starts = [max(0, count(each, "core:sample_start") - self.first_index) for each in captures]
+        if starts != sorted(starts):
+            raise InputError("the captures are not in the order of their samples")
+        if starts[-1] > total and not dataset.unfinished and "garch_cfar:n_pulses" not in fields:
+            raise InputError(
+                f"the data file is truncated: a capture starts at sample {starts[-1]:,}"
+            )
+        self.starts = [min(start, total) for start in starts]
+        self.stops = [*self.starts[1:], total]
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """As bytes."""
+        pieces = []
+        while start < stop:
+            index = bisect_right(self.starts, start) - 1
+            end = min(stop, self.stops[index])
+            offset = self._skipped[index] + start * self.sample_bytes
+            size = (end - start) * self.sample_bytes
+            pieces.append(stored(self._file, offset, (size,), np.dtype(np.uint8)).whole())
+            start = end
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def read_sigmf(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
@@ -47,17 +83,17 @@ def read_sigmf(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     if datatype not in SAMPLE_TYPES:
         raise InputError(f"core:datatype is {datatype!r:.40}, not a SigMF type such as cf32_le")
     sample = SAMPLE_TYPES[datatype]
-    n_cells = count(fields, "garch_cfar:n_cells") or options.cells
-    if not n_cells:
-        raise InputError("SigMF does not mark pulses: give --cells, the samples in each")
-    if options.cells not in (None, n_cells):
-        raise InputError(f"the file has {n_cells} range cells, not the {options.cells} of --cells")
+    n_cells = _n_cells(fields, captures, options.cells)
     n_channels = max(1, count(fields, "core:num_channels", 1))
-    channel = _channel(n_channels, options.variable)
+    if n_channels > 1 and n_channels * n_cells > MAX_CELLS:
+        raise InputError(f"its channels' cells are over the limit of {MAX_CELLS:,} together")
+    channels = _channels(n_channels, fields, options)
 
-    pulse_shape = (n_cells, n_channels, *(2,) * sample.paired)
-    pulse_bytes = n_cells * n_channels * sample.size
-    runs, left_over = _runs(dataset, captures, n_cells, n_channels * sample.size)
+    n_captures, described = len(captures), captures[0]
+    if count(described, "core:sample_start") > count(fields, "core:offset"):
+        captures = [_leading_capture(fields, described), *captures]
+    samples = _Samples(dataset, captures, n_channels * sample.size)
+    runs, left_over = _runs(samples, captures, n_cells, number(fields, "core:sample_rate"))
     *first_rows, n_pulses = accumulate((run.n_pulses for run in runs), initial=0)
     expected = count(fields, "garch_cfar:n_pulses")
     if n_pulses < expected and not options.partial:
@@ -67,27 +103,30 @@ def read_sigmf(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
         )
 
     def blocks(size: int) -> Iterator[PulseBlock]:
+        pair = (2,) * sample.paired
         for run in runs:
-            for start in range(0, run.n_pulses, size):
-                shape = (min(size, run.n_pulses - start), *pulse_shape)
-                array = stored(dataset.file, run.offset + start * pulse_bytes, shape, sample.dtype)
-                block = replace(run.labels, samples=array.take(0, 0, shape[0])[:, :, channel])
-                block.seq += start
-                if block.time_ns is not None and start:
-                    prf_hz = options.prf_hz or block.prf_hz
-                    block.time_ns += round(start * 1e9 / prf_hz) if prf_hz else 0
-                if block.azimuth_deg is not None:
-                    block.azimuth_deg = block.azimuth_deg[start : start + shape[0]]
-                yield block
+            labels = replace(run.labels, prf_hz=options.prf_hz or run.labels.prf_hz)
+            for row in range(0, run.n_pulses, size):
+                end = min(row + size, run.n_pulses)
+                data = samples.read(run.start + row * n_cells, run.start + end * n_cells)
+                values = data.view(sample.dtype).reshape(-1, n_cells, n_channels, *pair)
+                if n_channels > 1:
+                    values = values.swapaxes(1, 2)[:, channels]
+                values = values.reshape(end - row, -1, *pair)
+                yield replace(labels.part(row, end), samples=values, n_channels=len(channels))
 
     def first_sample(row: int) -> int:
         index = bisect_right(first_rows, row) - 1
-        return runs[index].first_sample + (row - first_rows[index]) * n_cells
+        return samples.first_index + runs[index].start + (row - first_rows[index]) * n_cells
 
-    contents = Contents(n_pulses, n_cells, blocks, "garch_cfar:scale" in captures[0])
-    contents.sigmf = SigmfSource(dataset.meta, dataset.paths, first_sample)
-    contents.details["captures"] = str(len(captures))
-    if (frequency_hz := number(captures[0], "core:frequency", -1e30) or 0) > 0:
+    contents = Contents(n_pulses, n_cells, blocks, "garch_cfar:scale" in described)
+    contents.n_channels = len(channels)
+    used = channels if options.channel is None else channels[options.channel :][:1]
+    contents.sigmf = SigmfSource(
+        dataset.meta, dataset.paths, first_sample, used if n_channels > 1 else None
+    )
+    contents.details["captures"] = str(n_captures)
+    if (frequency_hz := number(described, "core:frequency", -1e30) or 0) > 0:
         contents.wavelength_m = LIGHT_SPEED_MPS / frequency_hz
     if dataset.unfinished:
         contents.warnings.append("the recorder has not closed this file: reading what it wrote")
@@ -96,12 +135,41 @@ def read_sigmf(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     return contents
 
 
-def _channel(n_channels: int, wanted: str | None) -> int:
-    if n_channels == 1:
-        return 0
-    if wanted is None or not wanted.isdecimal() or int(wanted) >= n_channels:
-        raise InputError(f"choose a channel with --variable, from 0 to {n_channels - 1}")
-    return int(wanted)
+def _n_cells(fields: Fields, captures: list[Fields], given: int | None) -> int:
+    stated = count(fields, "garch_cfar:n_cells")
+    # Only our own recordings know it. In another tool's it is someone's earlier --cells.
+    if stated and given not in (None, stated) and "garch_cfar:seq" in captures[0]:
+        raise InputError(f"the file has {stated} range cells, not the {given} of --cells")
+    if not (given or stated):
+        raise InputError("SigMF does not mark pulses: give --cells, the samples in each")
+    return given or stated
+
+
+def _channels(n_channels: int, fields: Fields, options: ReadOptions) -> list[int]:
+    wanted = options.variable
+    unasked = options.channel is not None or fields.get("garch_cfar:all_channels") is True
+    if n_channels == 1 or wanted == "all" or (wanted is None and unasked):
+        return list(range(n_channels))
+    names = (wanted or "").replace(",", "+").split("+")
+    if not all(name.isdecimal() and int(name) < n_channels for name in names):
+        raise InputError(
+            f"choose a channel with --variable, from 0 to {n_channels - 1}; or several, as 0+1; "
+            "or all"
+        )
+    return sorted({int(name) for name in names})
+
+
+def _leading_capture(fields: Fields, first: Fields) -> Fields:
+    """A capture for the samples that come before the first one, which lead straight up to it."""
+    constants = ("scale", "db_per_count", "prf_hz", "range0_m", "range_step_m", "frame_pulses")
+    keys = first.keys() & {f"garch_cfar:{name}" for name in constants}
+    capture = {key: first[key] for key in keys} | {
+        "core:sample_start": count(fields, "core:offset")
+    }
+    if "core:global_index" in first:  # which may then be below 0
+        n_before = count(first, "core:sample_start") - capture["core:sample_start"]
+        capture["core:global_index"] = count(first, "core:global_index") - n_before
+    return capture
 
 
 def _open_pair(path: Path, files: ExitStack) -> _Dataset:
@@ -136,58 +204,59 @@ def _open_archive(path: Path, files: ExitStack) -> _Dataset:
 
 
 def _runs(
-    dataset: _Dataset, captures: list[Fields], n_cells: int, sample_bytes: int
+    samples: _Samples, captures: list[Fields], n_cells: int, sample_rate: float | None
 ) -> tuple[list[_Run], int]:
     """The whole pulses of each capture, and the bytes that are left after the last."""
-    fields = dataset.meta["global"]
-    first_index = count(fields, "core:offset")
-    headers = [count(capture, "core:header_bytes") for capture in captures]
-    n_bytes = max(0, dataset.n_bytes - sum(headers) - count(fields, "core:trailing_bytes"))
-    total = n_bytes // sample_bytes
-    starts = [max(0, count(capture, "core:sample_start") - first_index) for capture in captures]
-    if starts != sorted(starts):
-        raise InputError("the captures are not in the order of their samples")
-    if starts[-1] > total and not dataset.unfinished and "garch_cfar:n_pulses" not in fields:
-        raise InputError(f"the data file is truncated: a capture starts at sample {starts[-1]:,}")
-    starts = [0, *(min(start, total) for start in starts[1:])]
-    lengths = [stop - start for start, stop in zip(starts, [*starts[1:], total], strict=True)]
+    lengths = [stop - start for start, stop in zip(samples.starts, samples.stops, strict=True)]
     places = _places_in_stream(captures, lengths, n_cells)
 
     # A pulse may straddle two captures where no sample is missing between them.
     ends = [place + length for place, length in zip(places, lengths, strict=True)]
     unbroken_ends = ends.copy()
     for index in reversed(range(len(captures) - 1)):
-        if ends[index] == places[index + 1] and not headers[index + 1]:
+        if ends[index] == places[index + 1]:
             unbroken_ends[index] = unbroken_ends[index + 1]
 
-    sample_rate = number(fields, "core:sample_rate")
-    runs, offset = [], dataset.start
-    for index, capture in enumerate(captures):
-        offset += headers[index]
-        seq = -(-places[index] // n_cells)
-        n_pulses = min(-(-ends[index] // n_cells), unbroken_ends[index] // n_cells) - seq
-        skipped = seq * n_cells - places[index]
-        labels = sigmf_meta.capture_block(capture, seq)
+    described = [
+        sigmf_meta.capture_block(capture, -(-place // n_cells))
+        for capture, place in zip(captures, places, strict=True)
+    ]
+    # A capture without a time runs on the clock of the last that had one, or else of the first.
+    dated = [
+        (at, b.time_ns) for at, b in zip(places, described, strict=True) if b.time_ns is not None
+    ]
+    clock = dated[0] if dated else None
+    runs = []
+    for index, (capture, labels) in enumerate(zip(captures, described, strict=True)):
+        n_pulses = min(-(-ends[index] // n_cells), unbroken_ends[index] // n_cells) - labels.seq
+        place = labels.seq * n_cells
         if sample_rate and "garch_cfar:seq" not in capture:
             labels.prf_hz = labels.prf_hz or sample_rate / n_cells
-            if labels.time_ns is not None:
-                labels.time_ns += round(skipped * 1e9 / sample_rate)
-        if labels.azimuth_deg is not None and len(labels.azimuth_deg) < n_pulses:
-            raise InputError(f"capture {index} has fewer azimuths than pulses")
-        if n_pulses > 0:
-            start = starts[index] + skipped
-            runs.append(_Run(offset + start * sample_bytes, first_index + start, n_pulses, labels))
-    return runs, ends[-1] % n_cells * sample_bytes + n_bytes % sample_bytes
+            clock = clock if labels.time_ns is None else (places[index], labels.time_ns)
+            if clock:
+                labels.time_ns = clock[1] + round((place - clock[0]) * 1e9 / sample_rate)
+        if n_pulses <= 0:
+            continue
+        for name in PER_PULSE:
+            if (values := getattr(labels, name)) is not None:
+                if len(values) < n_pulses:
+                    raise InputError(f"capture {index} has fewer values of {name} than pulses")
+                setattr(labels, name, values[:n_pulses])
+        labels.samples = np.empty((n_pulses, 0))
+        runs.append(_Run(samples.starts[index] + place - places[index], n_pulses, labels))
+    return runs, ends[-1] % n_cells * samples.sample_bytes + samples.odd_bytes
 
 
 def _places_in_stream(captures: list[Fields], lengths: list[int], n_cells: int) -> list[int]:
     """The number of each capture's first sample, where pulse n starts at n * n_cells."""
-    origin = count(captures[0], "core:global_index")
+    origin = captures[0].get("core:global_index", 0)
+    if type(origin) is not int:
+        raise InputError(f"core:global_index must be a whole number, not {origin!r:.40}")
     places, due = [], 0
     for capture, length in zip(captures, lengths, strict=True):
         if "garch_cfar:seq" in capture:
             due = count(capture, "garch_cfar:seq") * n_cells
-        elif "core:global_index" in capture:
+        elif "core:global_index" in capture and places:
             due = max(0, count(capture, "core:global_index") - origin)
         places.append(due)
         due += length

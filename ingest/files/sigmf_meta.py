@@ -14,11 +14,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from ingest.block import PulseBlock
+from ingest.block import PER_PULSE, PulseBlock, own_position_problem
 from ingest.errors import InputError
 from ingest.files.limits import MAX_JSON_BYTES, check_size
 
-EXTENSION = {"name": "garch_cfar", "version": "1.0.0", "optional": True}
+EXTENSION = {"name": "garch_cfar", "version": "1.1.0", "optional": True}
 META, DATA, JOURNAL = ".sigmf-meta", ".sigmf-data", ".sigmf-journal"
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -37,7 +37,7 @@ def iso_time(time_ns: int) -> str:
     return f"{_EPOCH + timedelta(seconds=seconds):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z"
 
 
-def global_fields(datatype: str, n_cells: int, prf_hz: float | None) -> Fields:
+def global_fields(datatype: str, n_cells: int, prf_hz: float | None, n_channels: int = 1) -> Fields:
     fields = {
         "core:datatype": datatype,
         "core:version": "1.2.0",
@@ -45,6 +45,8 @@ def global_fields(datatype: str, n_cells: int, prf_hz: float | None) -> Fields:
         "core:extensions": [EXTENSION],
         "garch_cfar:n_cells": n_cells,
     }
+    if n_channels > 1:
+        fields |= {"core:num_channels": n_channels, "garch_cfar:all_channels": True}
     return fields | ({"core:sample_rate": min(prf_hz * n_cells, 1e12)} if prf_hz else {})
 
 
@@ -52,16 +54,23 @@ def capture_fields(block: PulseBlock, sample_start: int) -> Fields:
     fields: Fields = {"core:sample_start": sample_start, "garch_cfar:seq": int(block.seq)}
     if block.seq * block.n_cells < 1 << 63:
         fields["core:global_index"] = int(block.seq) * block.n_cells
-    if block.time_ns is not None:
-        fields["core:datetime"] = iso_time(block.time_ns)
+    time_ns = block.time_ns if block.pulse_time_ns is None else int(block.pulse_time_ns[0])
+    if time_ns is not None:
+        fields["core:datetime"] = iso_time(time_ns)
     if block.samples.ndim == 2 and block.samples.dtype.kind != "c":
         fields["garch_cfar:scale"] = block.scale
     for name in _FLOAT_FIELDS:
         if (value := getattr(block, name)) is not None:
             fields[f"garch_cfar:{name}"] = float(value)
-    if block.azimuth_deg is not None:
-        fields["garch_cfar:azimuth_deg"] = block.azimuth_deg.tolist()
-    return fields
+    if block.frame_pulses is not None:
+        fields["garch_cfar:frame_pulses"] = int(block.frame_pulses)
+    return fields | pulse_fields(block)
+
+
+def pulse_fields(block: PulseBlock) -> Fields:
+    """The lists that have a value for each pulse."""
+    known = [name for name in PER_PULSE if getattr(block, name) is not None]
+    return {f"garch_cfar:{name}": getattr(block, name).tolist() for name in known}
 
 
 def capture_block(capture: Fields, seq: int) -> PulseBlock:
@@ -77,10 +86,15 @@ def capture_block(capture: Fields, seq: int) -> PulseBlock:
         moment = datetime.fromisoformat(text).replace(microsecond=0)
         seconds = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
         block.time_ns = seconds * 10**9 + (int(fraction[1][:9].ljust(9, "0")) if fraction else 0)
-    if (azimuths := capture.get("garch_cfar:azimuth_deg")) is not None:
-        block.azimuth_deg = np.array(azimuths, np.float64).ravel()
-        if not np.isfinite(block.azimuth_deg).all():
-            raise InputError("garch_cfar:azimuth_deg must hold finite numbers")
+    block.frame_pulses = count(capture, "garch_cfar:frame_pulses") or None
+    for name in PER_PULSE:
+        if (listed := capture.get(f"garch_cfar:{name}")) is not None:
+            values = np.array(listed, np.int64 if name == "pulse_time_ns" else np.float64).ravel()
+            if not np.isfinite(values).all():
+                raise InputError(f"garch_cfar:{name} must hold finite numbers")
+            setattr(block, name, values)
+    if problem := own_position_problem(block):
+        raise InputError(problem)
     return block
 
 
@@ -119,7 +133,7 @@ def load(file: IO[bytes], size: int) -> Fields:
 
 
 def journal_captures(path: Path) -> Iterator[Fields]:
-    """A line is a capture, or a list of more azimuths for the last one.
+    """A line is a capture, or more values for the last one's lists; a bare list is of azimuths.
 
     A line without its end was cut off, and its samples were never written.
     """
@@ -127,7 +141,10 @@ def journal_captures(path: Path) -> Iterator[Fields]:
     with path.open("rb") as lines:
         for entry in (json.loads(line) for line in lines if line.endswith(b"\n")):
             if isinstance(entry, list):
-                capture["garch_cfar:azimuth_deg"] += entry
+                entry = {"garch_cfar:azimuth_deg": entry}
+            if "core:sample_start" not in entry:
+                for key, values in entry.items():
+                    capture[key] += values
                 continue
             if capture:
                 yield capture

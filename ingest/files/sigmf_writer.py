@@ -7,7 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Self
 
-from ingest.block import PulseBlock
+import numpy as np
+
+from ingest.block import PER_PULSE, PulseBlock
 from ingest.errors import InputError
 from ingest.files import sigmf_meta
 from ingest.files.limits import MAX_JSON_BYTES
@@ -20,7 +22,7 @@ _CLOCK_TOLERANCE_NS = 1000
 class SigmfWriter:
     """Writes NAME.sigmf-meta and NAME.sigmf-data, and never over an existing recording.
 
-    A SigMF file has one sample type and ours one pulse length, so a change of either, or metadata
+    A SigMF file has one sample type and ours one shape of pulse, so a change of either, or metadata
     grown to `max_meta_bytes`, goes on in NAME-2, NAME-3 and so on. `paths` lists them.
     """
 
@@ -41,7 +43,7 @@ class SigmfWriter:
         part = self._part
         if (
             part is None
-            or part.layout != (datatype, block.n_cells)
+            or part.layout != (datatype, block.n_channels, block.n_cells)
             or part.is_over(self._max_meta_bytes)
         ):
             self.close()
@@ -72,8 +74,10 @@ class SigmfWriter:
 class _Part:
     def __init__(self, path: Path, datatype: str, first: PulseBlock) -> None:
         self.path = path
-        self.layout = datatype, first.n_cells
-        self._fields = sigmf_meta.global_fields(datatype, first.n_cells, first.prf_hz)
+        self.layout = datatype, first.n_channels, first.n_cells
+        self._fields = sigmf_meta.global_fields(
+            datatype, first.n_cells, first.prf_hz, first.n_channels
+        )
         self._n_pulses = 0
         self._capture: PulseBlock | None = None
         self._next_seq = 0
@@ -89,9 +93,11 @@ class _Part:
         if not self._follows(block):
             self._note(sigmf_meta.capture_fields(block, self._n_pulses * block.n_cells))
             self._capture = block
-        elif block.azimuth_deg is not None:
-            self._note(block.azimuth_deg.tolist())
-        self._data.write(block.samples.data)
+        elif more := sigmf_meta.pulse_fields(block):
+            self._note(more)
+        # SigMF has all the channels of one sample together.
+        by_channel = block.samples.reshape(block.n_pulses, block.n_channels, block.n_cells, -1)
+        self._data.write(np.ascontiguousarray(by_channel.swapaxes(1, 2)).data)
         self._data.flush()
         self._n_pulses += block.n_pulses
         self._next_seq = block.seq + block.n_pulses
@@ -104,12 +110,12 @@ class _Part:
         self._write_meta(sigmf_meta.journal_captures(journal))
         journal.unlink()
 
-    def _note(self, entry: Fields | list[float]) -> None:
+    def _note(self, entry: Fields) -> None:
         self._journal.write(json.dumps(entry).encode() + b"\n")
         self._journal.flush()
 
     def _follows(self, block: PulseBlock) -> bool:
-        """Whether the open capture tells all about the block but its azimuths."""
+        """Whether the open capture tells all about the block but its values for each pulse."""
         capture = self._capture
         if (
             capture is None
@@ -117,8 +123,8 @@ class _Part:
             or _constants(block) != _constants(capture)
         ):
             return False
-        if (block.azimuth_deg is None) != (capture.azimuth_deg is None):
-            return False
+        if block.pulse_time_ns is not None:
+            return True
         if block.time_ns is None or capture.time_ns is None or not block.prf_hz:
             return block.time_ns == capture.time_ns
         elapsed_ns = (block.seq - capture.seq) * 1e9 / block.prf_hz
@@ -137,5 +143,6 @@ class _Part:
 
 
 def _constants(block: PulseBlock) -> Fields:
-    names = ("scale", "db_per_count", "prf_hz", "range0_m", "range_step_m")
-    return {name: getattr(block, name) for name in names}
+    names = ("scale", "db_per_count", "prf_hz", "range0_m", "range_step_m", "frame_pulses")
+    lists = {name: getattr(block, name) is not None for name in PER_PULSE}
+    return {name: getattr(block, name) for name in names} | lists

@@ -1,5 +1,7 @@
 """Text to a table of numbers, leaving out titles, comments and columns of words."""
 
+import dataclasses
+import itertools
 import re
 from array import array
 from collections import Counter
@@ -10,25 +12,32 @@ import numpy as np
 
 from ingest.errors import InputError
 from ingest.files.dialect import Dialect, is_number, sniff
+from ingest.files.labels import label_of
 from ingest.files.limits import MAX_LINE_BYTES, MAX_TEXT_LINES, check_size
 from ingest.files.options import ReadOptions
 
 _SAMPLE_CHARACTERS = 100_000
 # Empty rows and comments, but not a spreadsheet's #N/A or #DIV/0!
 _IGNORED_LINE = re.compile(r"""[\s,;|"\x1a]*$|\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)""")
+_NOTHING = re.compile(r"\s*(-*|#?n/?a|null|none|\?|\.)\s*", re.IGNORECASE)
+_FEWEST_RANGES = 5  # in a header of nothing else; fewer may step evenly by chance
 
 Line = tuple[int, str]
 
 
 @dataclass
 class Table:
-    """`names` and `positions` (counted from 1) describe the columns of `values`."""
+    """`names` and `positions` (counted from 1) describe the columns of `values`.
+
+    `empty` has the name, by position, of each column that holds nothing.
+    """
 
     values: np.ndarray
     names: list[str]
     positions: list[int]
     dialect: Dialect
     warnings: list[str]
+    empty: dict[int, str] = dataclasses.field(default_factory=dict)
 
 
 def read_table(text: str, options: ReadOptions) -> Table:
@@ -46,10 +55,14 @@ def read_table(text: str, options: ReadOptions) -> Table:
 
     n_titles = _count_titles(lines, dialect, width, columns)
     titles, body = lines[:n_titles], lines[n_titles:]
+    # NumPy writes its header as a comment.
+    above = titles or [line for line in numbered[: numbered.index(body[0])] if line[1].strip()]
+    header = _header([dialect.split(line.lstrip("#%")) for _, line in above[-2:]], width, columns)
     warnings = [
         f"line {number} is taken for a title, not for samples: {line[:60]!r}"
         for number, line in titles[-3:]
-        if any(map(is_number, dialect.split(line)))
+        if any(map(is_number, fields := dialect.split(line)))
+        and not (fields == header and label_of(header[0]))
     ]
     warnings += [
         f"column {column + 1} is not read: {field.strip()[:40]!r} is not a plain number"
@@ -60,11 +73,14 @@ def read_table(text: str, options: ReadOptions) -> Table:
         _check_last_number([dialect.split(line)[-1] for _, line in body[-200:]], warnings)
     values = _values(body, dialect, width, columns)
 
-    # NumPy writes its header as a comment.
-    above = titles or [line for line in numbered[: numbered.index(body[0])] if line[1].strip()]
-    header = _header([dialect.split(line.lstrip("#%")) for _, line in above[-2:]], width, columns)
     names = [header[column].strip() for column in columns]
-    return Table(values, names, [column + 1 for column in columns], dialect, warnings)
+    rows = [dialect.split(line) for line in _sample(body)]
+    empty = {
+        column + 1: header[column].strip() if column < len(header) else ""
+        for column in set(range(width)).difference(columns)
+        if all(_NOTHING.fullmatch(row[column]) for row in rows if column < len(row))
+    }
+    return Table(values, names, [column + 1 for column in columns], dialect, warnings, empty)
 
 
 def _sample(lines: list[Line]) -> list[str]:
@@ -92,7 +108,7 @@ def _count_titles(lines: list[Line], dialect: Dialect, width: int, columns: list
     for index, (_, line) in enumerate(lines):
         fields = dialect.split(line)
         following = dialect.split(lines[index + 1][1]) if index + 1 < len(lines) else fields
-        if _numbers_the_columns(fields) and not _numbers_the_columns(following):
+        if _numbers_the_columns(fields, dialect) and not _numbers_the_columns(following, dialect):
             previous = []
         elif len(fields) == width and all(is_number(fields[column]) for column in columns):
             # Just above the samples, a line that is half numbers is more likely a damaged row.
@@ -104,16 +120,24 @@ def _count_titles(lines: list[Line], dialect: Dialect, width: int, columns: list
     raise InputError("the file holds no complete row of numbers")
 
 
-def _numbers_the_columns(fields: list[str]) -> bool:
-    """A header of numbers: 0,1 as pandas writes it, or ranges in even steps."""
-    names = [field.strip() for field in fields[0 if fields[:1] != [""] else 1 :]]
-    try:
-        steps = np.diff([float(name) for name in names])
-    except ValueError:
+def _numbers_the_columns(fields: list[str], dialect: Dialect) -> bool:
+    """A header of numbers: 0,1 as pandas writes it, or ranges, perhaps beside a time or a name."""
+    read = [(field.strip(), dialect.number(field)) for field in fields if field.strip()]
+    named = {name for name, number in read if number is None and label_of(name)}
+    read = [(name, number) for name, number in read if name not in named]
+    n_words = len(list(itertools.takewhile(lambda entry: entry[1] is None, read)))
+    names, numbers = ([entry[part] for entry in read[n_words:]] for part in (0, 1))
+    if not numbers or not all(isinstance(number, float) for number in numbers):
         return False
     if len(fields) > 1 and names == [str(index) for index in range(len(names))]:
+        return len(names) > 1 or bool(named) or fields == ["", "0"]
+    if named:
         return True
-    return len(steps) >= 4 and bool(0 < steps[0] < 1e30 and np.allclose(steps, steps[0], atol=0))
+    with np.errstate(all="ignore"):
+        steps = np.diff(np.array(numbers))
+        return len(numbers) >= _FEWEST_RANGES - min(n_words, 1) and bool(
+            0 < steps[0] < 1e30 and np.allclose(steps, steps[0], rtol=0.05, atol=0)
+        )
 
 
 def _header(rows: list[list[str]], width: int, columns: list[int]) -> list[str]:

@@ -1,6 +1,7 @@
 """Text and CSV: columns of I and Q, or a matrix."""
 
 import re
+from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -8,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ingest.errors import InputError
+from ingest.files import units
 from ingest.files.container import quadrature_name
-from ingest.files.dialect import decode
+from ingest.files.dialect import Dialect, decode
 from ingest.files.labels import Labels, is_scalar, key_of, label_of
 from ingest.files.limits import MAX_TEXT_BYTES, check_size
 from ingest.files.matrix import matrix_contents
@@ -20,6 +22,7 @@ from ingest.files.variables import sliceable
 
 _COUNTER_NAMES = ("index", "pulse", "sample", "n", "seq", "sweep", "row")
 _FEWEST_ROWS_TO_JUDGE = 10
+_FEWEST_IN_FAMILY = 3
 
 
 def read_text(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
@@ -30,7 +33,8 @@ def read_text(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
     if options.columns:
         columns = _chosen(options.columns, table)
     else:
-        columns = _without_counter(columns, table)
+        columns = _without_strangers(_without_counters(columns, table), table)
+        columns = _with_dead_cells(columns, table)
     names = [table.names[column] for column in columns]
     if pairs := _named_pairs(names):
         columns = [columns[index] for index in pairs]
@@ -43,8 +47,13 @@ def read_text(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
         table.warnings.append("the two columns are read as I and Q; --iq or --scale says for sure")
         options = replace(options, iq=True)
 
+    if labels.range_m is None and not options.iq and options.range_axis != 0:
+        _read_ranges(names, table.dialect, labels)
+
     contents = matrix_contents(sliceable(values), labels, options)
     contents.warnings += table.warnings
+    if labels.names:
+        contents.details["metadata from"] = ", ".join(labels.names.values())
     delimiter = {" ": "white space", "\t": "tab"}.get(table.dialect.delimiter)
     contents.details["text"] = (
         f"{encoding}, separator {delimiter or repr(table.dialect.delimiter)}, "
@@ -68,29 +77,112 @@ def _split_off_labels(table: Table) -> tuple[Labels, list[int]]:
     return labels, columns
 
 
-def _without_counter(columns: list[int], table: Table) -> list[int]:
-    """Samples do not rise from each row to the next; a row number or a clock does."""
-    if len(columns) < 2:
-        return columns
-    first = table.values[:, columns[0]].real
-    if key_of(table.names[columns[0]]) in _COUNTER_NAMES:
-        return columns[1:]
-    if len(first) >= _FEWEST_ROWS_TO_JUDGE and (first[1:] > first[:-1]).all():
-        table.warnings.append(
-            f"column {table.positions[columns[0]]} always rises, so it is taken for a counter "
-            "and not read; --columns overrides this"
-        )
-        return columns[1:]
+def _without_counters(columns: list[int], table: Table) -> list[int]:
+    """Samples do not rise from each row to the next. A row number, a clock or an angle does, but
+    for where it starts again."""
+    for end in (0, -1):
+        while len(columns) > 1:
+            column = columns[end]
+            if key_of(table.names[column]) not in _COUNTER_NAMES:
+                if not _counts(table.values[:, column].real):
+                    break
+                table.warnings.append(
+                    f"column {table.positions[column]} keeps rising, so it is taken for a counter "
+                    "and not read; --columns overrides this"
+                )
+            columns = [other for other in columns if other != column]
     return columns
+
+
+def _counts(values: np.ndarray) -> bool:
+    if len(values) < _FEWEST_ROWS_TO_JUDGE or not np.isfinite(values).all():
+        return False
+    rises = values[1:] > values[:-1]
+    if rises.all():
+        return True
+    # Where it starts again it falls nearly all the way, as no smooth echo does.
+    with np.errstate(over="ignore"):
+        falls = (values[:-1] - values[1:])[~rises]
+        return rises.mean() > 0.9 and bool((falls > 0.8 * np.ptp(values)).all())
+
+
+def _family(name: str) -> str | None:
+    """What cell0 and cell12 have in common, if the name has a number."""
+    pattern, n_numbers = re.subn(r"\d+([.,]\d+)?", "#", name.lower())
+    return pattern if n_numbers else None
+
+
+def _without_strangers(columns: list[int], table: Table) -> list[int]:
+    """Beside numbered cells, a column with a name of another kind is no cell."""
+    families = Counter(_family(table.names[column]) for column in columns)
+    del families[None]
+    kept = [column for column in columns if families[_family(table.names[column])] > 1]
+    if len(kept) < _FEWEST_IN_FAMILY or 2 * len(kept) <= len(columns):
+        return columns
+    if strangers := sorted(set(columns).difference(kept)):
+        shown = ", ".join(table.names[c][:40] or str(table.positions[c]) for c in strangers[:6])
+        table.warnings.append(
+            f"not read, since not named like the cells: {shown}; --columns overrides this"
+        )
+    return kept
+
+
+def _with_dead_cells(columns: list[int], table: Table) -> list[int]:
+    """An empty column among the cells, or named like them, keeps its place as missing samples."""
+    if not columns:
+        return columns
+    families = {_family(table.names[column]) for column in columns}
+    first, last = table.positions[columns[0]], table.positions[columns[-1]]
+
+    def is_cell(position: int, name: str) -> bool:
+        if family := _family(name):
+            return family in families
+        is_spacer = not name and any(table.names)
+        return first < position < last and None in families and not is_spacer
+
+    dead = sorted(at for at, name in table.empty.items() if is_cell(at, name))
+    if dead:
+        table.warnings.append(
+            f"read as missing samples, since empty: column {', '.join(map(str, dead[:6]))}"
+            f"{' and more' * (len(dead) > 6)}; --columns overrides this"
+        )
+    return sorted(columns + _add_empty(dead, table), key=table.positions.__getitem__)
+
+
+def _add_empty(positions: list[int], table: Table) -> list[int]:
+    """Give the table columns of NaN for these of its empty ones, and return where they are."""
+    start = len(table.names)
+    if positions:
+        check_size(table.values[:, :1].nbytes * (start + len(positions)), "the table")
+        padding = ((0, 0), (0, len(positions)))
+        table.values = np.pad(table.values, padding, constant_values=np.nan)
+        table.names += [table.empty[position] for position in positions]
+        table.positions += positions
+    return list(range(start, len(table.names)))
+
+
+def _read_ranges(names: list[str], dialect: Dialect, labels: Labels) -> None:
+    """From a header such as 1000,1015 or 1.0 km,1.1 km. Numbers that go up by 1 only count."""
+    matches = [re.fullmatch(r"([-+\d.,eE]+)\W*([a-zA-Z]*)\W*", name) for name in names]
+    numbers = [dialect.number(match[1]) if match else None for match in matches]
+    found_units = {match[2] for match in matches if match}
+    if len(names) < 2 or None in numbers or len(found_units) > 1:
+        return
+    ranges, [unit] = np.array(numbers), found_units
+    if units.factor(unit, units.LENGTH) if unit else (ranges[1:] != ranges[:-1] + 1).any():
+        labels.add("range", ranges, unit)
+        labels.names["range_m"] = "the header (ranges)"
 
 
 def _chosen(wanted: str, table: Table) -> list[int]:
     columns = []
+    _add_empty(sorted(table.empty), table)
     names = [name.lower() for name in table.names]
     for item in (part.strip().lower() for part in wanted.split(",")):
         if span := re.fullmatch(r"(\d+)(?:-(\d+))?", item):
             first, last = int(span[1]), int(span[2] or span[1])
             found = [index for index, at in enumerate(table.positions) if first <= at <= last]
+            found.sort(key=table.positions.__getitem__)
             if len(found) != last - first + 1:
                 found = []
         else:
@@ -99,6 +191,7 @@ def _chosen(wanted: str, table: Table) -> list[int]:
             choices = (
                 f"{at} {name}".strip()
                 for at, name in zip(table.positions, table.names, strict=True)
+                if at not in table.empty
             )
             raise InputError(f"--columns {item}: the columns of numbers are {', '.join(choices)}")
         columns += found

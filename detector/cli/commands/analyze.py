@@ -1,15 +1,16 @@
 """`garch-cfar analyze`: the statistics of a recording, as a report."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import click
 from tqdm import tqdm
 
-from detector.cli.file_options import FILE, file_options, open_file
+from detector.cli.file_options import FILE, config_option, file_options, open_file
 from detector.cli.outputs import check_outputs
 from detector.config.detection import Settings
-from ingest.files import ReadOptions
+from ingest.files import ReadOptions, Recording, open_recording
 
 
 def _intervals(ctx: click.Context, param: click.Parameter, text: str | None) -> list[float] | None:
@@ -17,6 +18,18 @@ def _intervals(ctx: click.Context, param: click.Parameter, text: str | None) -> 
         return None if text is None else [float(part) / 1000 for part in text.split(",")]
     except ValueError:
         raise click.BadParameter(f"expected numbers such as 1.0,1.25, not {text!r}") from None
+
+
+def _open_one_channel(file: Path, options: ReadOptions) -> Recording:
+    recording = open_file(file, options)
+    if (n_channels := recording.n_channels) == 1:
+        return recording
+    recording.close()
+    recording = open_recording(file, replace(options, channel=0))
+    note = f"only the first of {n_channels} channels is analysed; --channel chooses another"
+    click.echo(f"Warning: {file}: {note}", err=True)
+    recording.warnings.append(note)
+    return recording
 
 
 @click.command()
@@ -66,6 +79,7 @@ def _intervals(ctx: click.Context, param: click.Parameter, text: str | None) -> 
     show_default=True,
     help="Of a longer file, analyse the pulses that hold the first N samples.",
 )
+@config_option
 @file_options
 def command(
     file: Path,
@@ -87,6 +101,7 @@ def command(
     the GARCH fit and the Kalman filters. The configuration is also printed.
     """
     from detector.analysis.findings import analyze
+    from detector.analysis.recommend import reading_table
     from detector.analysis.report import render, require_report_extra
     from detector.analysis.timing import read_pulse_times
 
@@ -97,7 +112,7 @@ def command(
 
     layout = "{elapsed} {desc}"
     with (
-        open_file(file, read_options) as recording,
+        _open_one_channel(file, read_options) as recording,
         tqdm(desc="reading", bar_format=layout, leave=False, disable=None) as bar,
     ):
         times = read_pulse_times(pulse_times, recording, read_options) if pulse_times else None
@@ -112,6 +127,7 @@ def command(
             max_samples=max_samples,
             progress=bar.set_description_str,
         )
+        analysis["recommendation"]["configuration"] += reading_table(recording, read_options)
         json_path.write_text(json.dumps(analysis, allow_nan=False) + "\n", "utf-8")
         bar.set_description_str("drawing")
         output.write_text(render(analysis), "utf-8", errors="replace")

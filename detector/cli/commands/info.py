@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from detector.cli.file_options import FILE, file_options, open_file
+from detector.cli.file_options import FILE, config_option, file_options, open_file
 from ingest.files import ReadOptions
 from ingest.files.facts import describe, survey
 
@@ -14,6 +14,7 @@ from ingest.files.facts import describe, survey
 @click.argument("file", type=FILE)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--quick", is_flag=True, help="Look at the first block only, not the whole file.")
+@config_option
 @file_options
 def command(file: Path, as_json: bool, quick: bool, read_options: ReadOptions) -> None:
     """Show a recording's shape, samples, timing and geometry."""

@@ -8,7 +8,7 @@ from typing import Any
 import click
 from tqdm import tqdm
 
-from detector.cli.file_options import FILE, file_options, open_file
+from detector.cli.file_options import FILE, config_option, file_options, open_file
 from detector.cli.headings import HeadedCommand
 from detector.cli.options import curve_options
 from ingest import Feed, wire
@@ -53,6 +53,7 @@ _POSITIVE = click.FloatRange(1e-6, 1e6)
     "--timeout", type=_POSITIVE, metavar="S", help="Give up on a receiver after this long."
 )
 @curve_options
+@config_option
 @file_options
 def command(
     file: Path,
@@ -78,6 +79,7 @@ def command(
             flat_out = True
         if not flat_out and recording.prf_hz and not block_pulses:
             wanted = math.ceil(recording.prf_hz * (speed or 1) * _PACED_BLOCK_S)
+            wanted += -wanted % (recording.frame_pulses or 1)
             block_pulses = min(wanted, recording.block_pulses)
         blocks = looped(recording, block_pulses) if loop else recording.blocks(block_pulses)
 
