@@ -4,12 +4,12 @@ import tempfile
 import urllib.request
 
 import numpy as np
+from detector.service.settings import ServiceSettings
 from prometheus_client.parser import text_string_to_metric_families
 
 from detector import Settings, Subscriber
 from detector.config import Config
 from detector.service.server import Service
-from detector.service.settings import ServiceSettings
 from ingest import Feed
 from tests.clutter import noise
 

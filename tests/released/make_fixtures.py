@@ -12,10 +12,10 @@ import re
 from pathlib import Path
 
 import numpy as np
+from detector.core import STATE_VERSION
 
 import detector
 import ingest
-from detector.core import STATE_VERSION
 from ingest import PulseBlock
 from tests.released import live, scene, surface
 
