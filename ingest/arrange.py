@@ -1,7 +1,7 @@
 """Pulse numbers to the pieces that a detector works on.
 
 Everything is aligned to the feed's own numbering, so that neither a gap nor the cut between
-blocks shifts which pulses are kept or where a stretch ends.
+blocks shifts which pulses are kept or where an update interval ends.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ def kept_between(first: int, end: int, decimation: int) -> int:
     return (end - 1) // decimation - (first - 1) // decimation
 
 
-def stretches(first: int, n_pulses: int, length: int) -> Iterator[tuple[int, int]]:
+def intervals(first: int, n_pulses: int, length: int) -> Iterator[tuple[int, int]]:
     """Row ranges of a block, cut wherever the pulse number reaches a multiple of `length`."""
     row = 0
     while row < n_pulses:

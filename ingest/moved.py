@@ -23,6 +23,11 @@ MODULES = {
     "detector.service.settings": "detector.config.service",
     "detector.settings": "detector.config.detection",
     "detector.stonesoup": "detector.output.stonesoup",
+    "detector.thresholds.classic": "detector.levels.range_window",
+    "detector.thresholds.factors": "detector.levels.factors",
+    "detector.thresholds.neighbours": "detector.thresholds.spatial",
+    "detector.thresholds.sorted_window": "detector.levels.sorted_window",
+    "detector.thresholds.survey": "detector.thresholds.censoring",
     "detector.toml_file": "detector.config.toml_file",
     "detector.tracking": "detector.trackers.track",
     "detector.wording": "ingest.wording",
@@ -35,7 +40,11 @@ MODULES = {
 }
 
 # Names that did not go with their module: the old path, and the module and name of today.
-NAMES: dict[str, tuple[str, str]] = {}
+NAMES: dict[str, tuple[str, str]] = {
+    "detector.core.STATE_VERSION": ("detector.pipeline.state", "STATE_VERSION"),
+    "detector.engine.Engine": ("detector.pipeline.loop", "Loop"),
+    "detector.thresholds.classic.ClutterMap": ("detector.levels.clutter_map", "ClutterMap"),
+}
 
 
 class _Forwarder(MetaPathFinder, Loader):

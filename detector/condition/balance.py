@@ -10,13 +10,13 @@ import numpy as np
 from ingest.compiled import inline, kernel, lean_kernel
 
 PROBES = 15  # cells watched, spread along the pulse
-MEMORY = 256  # stretches
-JUMP_STRETCHES = 4
+MEMORY = 256  # update intervals
+JUMP_INTERVALS = 4
 
 Terms = tuple[float, float, float, float, float]
 
 COUNT, SUM_I, SUM_Q, SUM_II, SUM_QQ, SUM_IQ = range(6)
-WEIGHT, MEAN_I, MEAN_Q, AGE, STRETCH, SKEW, ASTRAY = range(6, 13)
+WEIGHT, MEAN_I, MEAN_Q, AGE, IMBALANCE, SKEW, ASTRAY = range(6, 13)
 
 
 def new_probes(n_cells: int) -> np.ndarray:
@@ -50,7 +50,7 @@ def common_offset(values: np.ndarray) -> float:
 
 @lean_kernel
 def observe(pulses: np.ndarray, correction: np.ndarray, probes: np.ndarray) -> None:
-    """Add pulses, as interleaved I and Q, to the sums of the current stretch."""
+    """Add pulses, as interleaved I and Q, to the sums of the current update interval."""
     n_cells = pulses.shape[1] // 2
     for index in range(len(probes)):
         at = 2 * ((2 * index + 1) * n_cells // (2 * len(probes)))
@@ -81,43 +81,43 @@ def _absorb(probe: np.ndarray, correction: np.ndarray) -> bool:
     off_i, off_q = i + correction[0] - probe[MEAN_I], q + correction[1] - probe[MEAN_Q]
     astray = off_i * off_i + off_q * off_q > 4 * spread
     probe[ASTRAY] = probe[ASTRAY] + 1 if astray else 0
-    if probe[ASTRAY] == JUMP_STRETCHES:
+    if probe[ASTRAY] == JUMP_INTERVALS:
         probe[WEIGHT] = probe[ASTRAY] = 0
 
-    # Quiet stretches weigh most: between the waves the offset is plain to see.
+    # Quiet intervals weigh most: between the waves the offset is plain to see.
     probe[WEIGHT] = probe[WEIGHT] * (1 - 1 / MEMORY) + 1 / spread
     gain = 1 / (spread * probe[WEIGHT])
     probe[MEAN_I] += gain * off_i
     probe[MEAN_Q] += gain * off_q
 
     probe[AGE] = min(probe[AGE] + 1, MEMORY)
-    probe[STRETCH] += ((ii - qq) / spread - probe[STRETCH]) / probe[AGE]
+    probe[IMBALANCE] += ((ii - qq) / spread - probe[IMBALANCE]) / probe[AGE]
     probe[SKEW] += (2 * (probe[SUM_IQ] / count - i * q) / spread - probe[SKEW]) / probe[AGE]
     return True
 
 
 @kernel
-def close_stretch(probes: np.ndarray, correction: np.ndarray) -> None:
-    """Renew `correction` from the stretch that has just ended."""
+def close_interval(probes: np.ndarray, correction: np.ndarray) -> None:
+    """Renew `correction` from the update interval that has just ended."""
     live, n_live = np.empty((4, len(probes))), 0
     for probe in probes:
         if _absorb(probe, correction):
-            for row, column in enumerate((MEAN_I, MEAN_Q, STRETCH, SKEW)):
+            for row, column in enumerate((MEAN_I, MEAN_Q, IMBALANCE, SKEW)):
                 live[row, n_live] = probe[column]
             n_live += 1
         probe[:WEIGHT] = 0
     if n_live == 0:
         return
     correction[0], correction[1] = common_offset(live[0, :n_live]), common_offset(live[1, :n_live])
-    stretch, skew = _median(live[2, :n_live]), _median(live[3, :n_live])
-    if stretch * stretch + skew * skew > 0.5:  # no receiver's fault: the signal itself is real
-        stretch = skew = 0.0
-    # The inverse square root of [[1 + stretch, skew], [skew, 1 - stretch]] keeps power and phase.
-    root = np.sqrt(1 - stretch * stretch - skew * skew)
+    imbalance, skew = _median(live[2, :n_live]), _median(live[3, :n_live])
+    if imbalance * imbalance + skew * skew > 0.5:  # no receiver's fault: the signal itself is real
+        imbalance = skew = 0.0
+    # [[1 + imbalance, skew], [skew, 1 - imbalance]]^-1/2 keeps power and phase.
+    root = np.sqrt(1 - imbalance * imbalance - skew * skew)
     scale = 1 / (root * np.sqrt(2 + 2 * root))
-    correction[2] = (1 - stretch + root) * scale
+    correction[2] = (1 - imbalance + root) * scale
     correction[3] = -skew * scale
-    correction[4] = (1 + stretch + root) * scale
+    correction[4] = (1 + imbalance + root) * scale
 
 
 @inline

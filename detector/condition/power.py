@@ -135,7 +135,7 @@ class PowerMeter:
         return bool(self._floor[FILL])
 
     def observe(self, pulses: np.ndarray, is_iq: bool, first_pulse: int) -> None:
-        """Learn from pulses of one stretch. Call it before converting them."""
+        """Learn from pulses of one update interval. Call it before converting them."""
         if not self._gain[0]:
             self._begin(pulses, is_iq)
         if not is_iq:
@@ -153,8 +153,8 @@ class PowerMeter:
         """Fill `out` with balanced I/Q in our unit; gives the count of invalid samples."""
         return _balanced(pulses, self._gain[0], self._correction, out)
 
-    def close_stretch(self) -> None:
-        balance.close_stretch(self._probes, self._correction)
+    def close_interval(self) -> None:
+        balance.close_interval(self._probes, self._correction)
         low, echoes, changes, _ = self._floor
         if echoes:
             self._floor[FILL] = SPARSE_FLOOR if low > 2 * echoes and changes > 0.15 * echoes else 0

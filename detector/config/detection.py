@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from detector.config.declare import Declared, setting
+from detector.config.methods import METHOD_MODULES
 from detector.config.presets import PRESETS, preset_defaults
 from ingest.errors import InputError
 
 TRACKERS = ("ekf", "ukf", "ckf", "ud", "narx")
-METHODS = ("garch", "ca", "go", "so", "os", "map")
+METHODS = tuple(METHOD_MODULES)
 
 
 Group = TypeVar("Group")

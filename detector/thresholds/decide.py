@@ -3,7 +3,7 @@
 A sample is a detection if it exceeds either of two thresholds:
 
     factor * level    the cell's own prediction, which follows the waves and soon swallows a target
-    BACKSTOP[cell]    a multiple of the neighbours' slow level, which a target cannot raise
+    SPATIAL[cell]    a multiple of the neighbours' slow level, which a target cannot raise
 """
 
 import numpy as np
@@ -16,11 +16,11 @@ GROUP = 256  # cells that share a row of counts
 STRIP = 1024  # cells whose thresholds stay in the fastest cache from pulse to pulse
 
 # Rows of the table of cells.
-POWER_SUM, NEIGHBOURS, BACKSTOP, BACKSTOP_GATE, IS_CLUTTER = range(5)
+POWER_SUM, NEIGHBOURS, SPATIAL, SPATIAL_GATE, IS_CLUTTER = range(5)
 
 # A row of counts: power over level, power over neighbours, and then three tallies.
 OVER_LEVEL, OVER_NEIGHBOURS = 0, BINS
-BACKSTOPPED, FIRED, COUNTS = 2 * BINS, 2 * BINS + 1, 2 * BINS + 2
+SPATIAL_FIRED, FIRED, COUNTS = 2 * BINS, 2 * BINS + 1, 2 * BINS + 2
 
 FACTOR, GATE = range(2)
 
@@ -34,8 +34,8 @@ def _count(
     group = cell // GROUP
     if table[NEIGHBOURS, cell] < np.inf:
         counts[group, OVER_NEIGHBOURS + bin_of(power / table[NEIGHBOURS, cell])] += weight
-    if power > table[BACKSTOP, cell]:
-        counts[group, BACKSTOPPED] += weight
+    if power > table[SPATIAL, cell]:
+        counts[group, SPATIAL_FIRED] += weight
     else:
         counts[group, OVER_LEVEL + bin_of(power / level)] += weight
 
@@ -63,7 +63,7 @@ def decide(
     n_found = 0
     for left in range(0, power.shape[1], STRIP):
         n_cells, first = min(STRIP, power.shape[1] - left), first_cell + left
-        sums, gates = table[POWER_SUM, first:], table[BACKSTOP_GATE, first:]
+        sums, gates = table[POWER_SUM, first:], table[SPATIAL_GATE, first:]
         words = flags[: (n_cells + 63) // 64 * 64].view(np.uint64)
         flags[n_cells : 8 * len(words)] = 0
         for pulse in range(len(power)):
@@ -98,12 +98,12 @@ def _fired_against(
     power: float, level: float, factor: float, table: np.ndarray, cell: int, counts: np.ndarray
 ) -> float:
     """The clutter level behind the lower threshold if the sample exceeds that, and otherwise 0."""
-    own, backstop = factor * level, table[BACKSTOP, cell]
-    if not power > smaller(own, backstop):
+    own, spatial_test = factor * level, table[SPATIAL, cell]
+    if not power > smaller(own, spatial_test):
         return 0.0
     if table[IS_CLUTTER, cell] and level < np.inf:
         counts[cell // GROUP, FIRED] += 1
-    return level if own <= backstop else table[NEIGHBOURS, cell]
+    return level if own <= spatial_test else table[NEIGHBOURS, cell]
 
 
 @inline

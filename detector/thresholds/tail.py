@@ -3,6 +3,7 @@
 import numpy as np
 
 from detector.thresholds.bits import bits_of
+from detector.thresholds.tuning import COUNTABLE, FEWEST_ECHOES, MOST_ECHOES, WEAKEST_ECHOES
 from ingest.compiled import inline, kernel
 
 OCTAVE = 16  # bins; they are read off the bits of a float32
@@ -10,11 +11,6 @@ LOWEST_EXPONENT = -4
 BINS = 28 * OCTAVE
 _FIRST = (127 + LOWEST_EXPONENT) * OCTAVE
 EDGES = (np.arange(_FIRST, _FIRST + BINS + 1, dtype=np.int32) << 19).view(np.float32).astype(float)
-
-COUNTABLE = 80.0  # exceedances, which come in clumps; rarer rates are extrapolated
-LEAST_SHELF = 30.0  # samples
-WEAKEST_TARGETS = 16  # ratio; a shelf lower down may be a step of a coarse converter
-MOST_TARGETS = 0.03  # share of the samples that can be set aside as targets
 
 
 @inline
@@ -62,19 +58,19 @@ def extrapolated(above: np.ndarray, anchor: float, count: float) -> float:
 
 
 @kernel
-def shelf(above: np.ndarray) -> int:
-    """Where a steep fall ends in a level or rising stretch, or 0.
+def echo_mode(above: np.ndarray) -> int:
+    """Where a steep fall ends in a level or rising run, or 0.
 
-    Clutter thins out steadily. Targets too brief to be recognised cell by cell make a shelf.
+    Clutter thins out steadily. Targets too brief to be recognised cell by cell make a mode.
     """
-    strong = above[bin_of(np.float32(WEAKEST_TARGETS))]
+    strong = above[bin_of(np.float32(WEAKEST_ECHOES))]
     for index in range(OCTAVE, BINS - 2 * OCTAVE):
-        if above[index] > MOST_TARGETS * above[0]:
+        if above[index] > MOST_ECHOES * above[0]:
             continue
         before = above[index - OCTAVE] - above[index]
         here = above[index] - above[index + OCTAVE]
         beyond = above[index + OCTAVE]
-        if beyond < LEAST_SHELF:
+        if beyond < FEWEST_ECHOES:
             break
         # Had the fall gone on as it began, here^2 / (before - here) would lie beyond.
         surplus = beyond * (before - here) / max(here * here, 1.0)
@@ -88,7 +84,7 @@ def exceeded_by(counts: np.ndarray, total: float, rate: float, expect_targets: b
     """The ratio that clutter exceeds at `rate`, from `counts` out of `total` samples."""
     above = counts_above(counts)
     anchor, wanted = COUNTABLE, rate * total
-    start = shelf(above) if expect_targets else 0
+    start = echo_mode(above) if expect_targets else 0
     if start:
         # Targets lie under the clutter's tail too, so trust it only well above their density.
         anchor = max(anchor, 3 * (above[start] - above[start + OCTAVE]))

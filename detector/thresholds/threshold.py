@@ -6,20 +6,15 @@ can still be thrown out when it is recognised.
 
 import numpy as np
 
-from detector.thresholds import neighbours, survey
+from detector.thresholds import censoring, spatial
 from detector.thresholds.calibration import (
-    BACKSTOP_FACTOR,
-    BACKSTOP_GATE_FACTOR,
-    CAUTION,
-    ENOUGH,
     HELD_FACTOR,
+    SPATIAL_FACTOR,
+    SPATIAL_GATE_FACTOR,
     meet_surge,
     solve,
 )
 from detector.thresholds.decide import (
-    BACKSTOP,
-    BACKSTOP_GATE,
-    BACKSTOPPED,
     COUNTS,
     FACTOR,
     FIRED,
@@ -28,57 +23,68 @@ from detector.thresholds.decide import (
     NEIGHBOURS,
     OVER_LEVEL,
     POWER_SUM,
+    SPATIAL,
+    SPATIAL_FIRED,
+    SPATIAL_GATE,
     decide,
 )
+from detector.thresholds.spatial import Cells
 from detector.thresholds.tail import BINS
+from detector.thresholds.tuning import (
+    ACQUISITION,
+    CAUTION,
+    ENOUGH,
+    FEWEST_CELLS,
+    HOLD_OFF,
+    LASTING,
+    LEAST_FACTOR,
+    STEP_COST,
+)
 from ingest.compiled import aligned_zeros, kernel, lean_kernel
 
-GENERATION = neighbours.LASTING + 8  # stretches
-YOUTH = 4 * GENERATION  # stretches for which the waiting counts are used too
-LEAST_FACTOR = 1.1  # below it the input is a constant, as from an idle converter: forget it
-
-STRETCHES, SAMPLES = range(2)
+HELD, TRACK_SCORE = map(Cells._fields.index, ("held", "track_score"))
+INTERVALS, SAMPLES = range(2)
 
 
 @lean_kernel
-def _set_backstops(factors: np.ndarray, cells: np.ndarray, table: np.ndarray) -> None:
+def _set_spatial_tests(factors: np.ndarray, cells: np.ndarray, table: np.ndarray) -> None:
     n_cells = cells.shape[2]
     outright, held, gate = (
-        factors[BACKSTOP_FACTOR],
+        factors[SPATIAL_FACTOR],
         factors[HELD_FACTOR],
-        factors[BACKSTOP_GATE_FACTOR],
+        factors[SPATIAL_GATE_FACTOR],
     )
     for profile in range(len(cells)):
-        left, is_held = profile * n_cells, cells[profile, neighbours.HELD]
-        level, backstop = table[NEIGHBOURS, left:], table[BACKSTOP, left:]
-        gates, sums = table[BACKSTOP_GATE, left:], table[POWER_SUM, left:]
+        left, is_held = profile * n_cells, cells[profile, HELD]
+        level, spatial_test = table[NEIGHBOURS, left:], table[SPATIAL, left:]
+        gates, sums = table[SPATIAL_GATE, left:], table[POWER_SUM, left:]
         for cell in range(n_cells):
             factor = held if is_held[cell] else outright
-            backstop[cell], gates[cell] = factor * level[cell], min(factor, gate) * level[cell]
+            spatial_test[cell], gates[cell] = factor * level[cell], min(factor, gate) * level[cell]
             sums[cell] = 0
 
 
 @kernel
-def _file(fresh: np.ndarray, doubt: np.ndarray, waiting: np.ndarray) -> None:
-    """Move a stretch's counts to the waiting ones, or drop both where there is doubt."""
+def _file(fresh: np.ndarray, discard: np.ndarray, waiting: np.ndarray) -> None:
+    """Move an interval's counts to the waiting ones, or drop both where discarded."""
     for group in range(len(fresh)):
         counts, newest = fresh[group], waiting[0, group]
         for index in range(COUNTS):
             newest[index] += counts[index]
             counts[index] = 0
-        if doubt[group]:
-            doubt[group] -= 1
+        if discard[group]:
+            discard[group] -= 1
             waiting[:, group] = 0
 
 
 def _samples(counts: np.ndarray) -> float:
-    return float(counts[OVER_LEVEL : OVER_LEVEL + BINS].sum() + counts[BACKSTOPPED])
+    return float(counts[OVER_LEVEL : OVER_LEVEL + BINS].sum() + counts[SPATIAL_FIRED])
 
 
 class Threshold:
     """Tests samples against `levels`, and keeps the factors at the asked Pfa.
 
-    With `calibrate` off the factor stays at `textbook`. `backstop` adds the second test.
+    With `calibrate` off the factor stays at `textbook`. `spatial_test` adds the second test.
     """
 
     def __init__(
@@ -89,19 +95,19 @@ class Threshold:
         textbook: float,
         *,
         calibrate: bool,
-        backstop: bool,
-        memory_stretches: float,
+        spatial_test: bool,
+        memory_intervals: float,
     ) -> None:
         width = n_profiles * n_cells
         n_groups = -(-width // GROUP)
         self._pfa, self._textbook = pfa, textbook
-        self._calibrate, self._backstop = calibrate, backstop
-        self._memory_stretches = memory_stretches
+        self._calibrate, self._spatial_test = calibrate, spatial_test
+        self._memory_intervals = memory_intervals
         self._memory_samples = min(100 / pfa, 1e6)  # few cells need longer to see the tail
         self._gate_rate = max(3 * pfa, 1e-3)
         # Primes, so as not to fall in step with the decimation or the antenna.
         self._stride = 1 if width < 64 else 13 if width < 1024 else 127
-        self._alone = n_cells < survey.FEWEST_CELLS
+        self._alone = n_cells < FEWEST_CELLS
 
         first = textbook * CAUTION if calibrate else textbook
         self._first_factors = [first, 1 if calibrate else first, *[np.inf] * 3]
@@ -112,10 +118,10 @@ class Threshold:
         self._waiting = np.zeros((2, n_groups, COUNTS), np.float32)
         self._memory = np.zeros(COUNTS)
         self._clock = np.zeros(SAMPLES + 1, np.int64)
-        self._cells = np.zeros((n_profiles, neighbours.CELL_ROWS, n_cells), np.float32)
-        self._swings = np.zeros((n_profiles, neighbours.SWING_BINS))
-        self._groups = np.zeros((survey.GROUP_ROWS, n_groups), np.int64)
-        self._groups[survey.CALM] = 2 * survey.STEP_COST
+        self._cells = np.zeros((n_profiles, len(Cells._fields), n_cells), np.float32)
+        self._rises = np.zeros((n_profiles, spatial.RISE_BINS))
+        self._groups = np.zeros((censoring.GROUP_ROWS, n_groups), np.int64)
+        self._groups[censoring.CREDIT] = 2 * STEP_COST
 
     @property
     def warm(self) -> bool:
@@ -123,8 +129,8 @@ class Threshold:
 
     @property
     def age(self) -> int:
-        """Stretches seen."""
-        return int(self._clock[STRETCHES])
+        """Intervals seen."""
+        return int(self._clock[INTERVALS])
 
     @property
     def factor(self) -> float:
@@ -162,8 +168,8 @@ class Threshold:
         table = self._table[:, first_cell : first_cell + levels.shape[1]]
         with np.errstate(over="ignore"):
             own = self._factors[FACTOR] * levels
-        clutter = np.where(own <= table[BACKSTOP], levels, table[NEIGHBOURS])
-        return np.minimum(own, table[BACKSTOP]), clutter
+        clutter = np.where(own <= table[SPATIAL], levels, table[NEIGHBOURS])
+        return np.minimum(own, table[SPATIAL]), clutter
 
     @property
     def neighbour_levels(self) -> np.ndarray:
@@ -171,52 +177,52 @@ class Threshold:
         return self._table[NEIGHBOURS]
 
     def typical_sum(self) -> float:
-        """The median power gathered by a cell in this stretch, blanked cells aside; or NaN."""
+        """The median power gathered by a cell in this interval, blanked cells aside; or NaN."""
         sums = self._table[POWER_SUM, :: self._table.shape[1] // 64 + 1]
         return float(np.median(sums[sums > 0])) if sums.any() else np.nan
 
-    def close_stretch(self, n_pulses: int, lags_steps: bool, thresholded: bool) -> np.ndarray:
+    def close_interval(self, n_pulses: int, lags_steps: bool, thresholded: bool) -> np.ndarray:
         """Learn from the pulses since the last call; gives the cells whose clutter has stepped."""
-        self._clock[STRETCHES] += 1
+        self._clock[INTERVALS] += 1
         age = self.age
-        stepped = survey.survey(
-            self._table, n_pulses, age, lags_steps, self._cells, self._swings, self._groups
+        stepped = censoring.censor(
+            self._table, n_pulses, age, lags_steps, self._cells, self._rises, self._groups
         )
-        if age < YOUTH and self.warm:
+        if age < ACQUISITION and self.warm:
             self._waiting *= self._kept_after(1, float(self._fresh[:, :BINS].sum()))
-        _file(self._fresh, self._groups[survey.DOUBT], self._waiting)
-        if age % GENERATION == 0:
+        _file(self._fresh, self._groups[censoring.DISCARD], self._waiting)
+        if age % HOLD_OFF == 0:
             self._turn_generation()
-        if thresholded:  # such video has no tail to learn, and the backstop would fire on all land
+        if thresholded:  # such video has no tail to learn
             self._use_textbook(ENOUGH)
-        elif age % 8 == 0 or age < GENERATION or not self.warm:
+        elif age % 8 == 0 or age < HOLD_OFF or not self.warm:
             self.calibrate()
-        _set_backstops(self._factors, self._cells, self._table)
+        _set_spatial_tests(self._factors, self._cells, self._table)
         return stepped
 
     def _counts(self) -> tuple[np.ndarray, np.ndarray]:
         """The counts to go by, and the waiting ones, which are among them only for want of more."""
         waiting = self._waiting.sum(axis=(0, 1)).astype(np.float64)
-        wanting = self._alone or self.age < YOUTH or _samples(self._memory) < ENOUGH
+        wanting = self._alone or self.age < ACQUISITION or _samples(self._memory) < ENOUGH
         return self._memory + waiting if wanting else self._memory, waiting
 
-    def _kept_after(self, n_stretches: int, n_samples: float) -> float:
+    def _kept_after(self, n_intervals: int, n_samples: float) -> float:
         """Old counts fade with time, but no faster than new ones replace them.
 
         A young memory is short, to forget how the trackers fared while they were settling.
         """
-        memory = min(self._memory_stretches, self.age / 4)
-        return np.exp(-min(n_stretches / memory, n_samples / self._memory_samples))
+        memory = min(self._memory_intervals, self.age / 4)
+        return np.exp(-min(n_intervals / memory, n_samples / self._memory_samples))
 
     def _turn_generation(self) -> None:
         matured = self._waiting[1].sum(axis=0, dtype=np.float64)
-        self._memory *= self._kept_after(GENERATION, _samples(matured))
+        self._memory *= self._kept_after(HOLD_OFF, _samples(matured))
         self._memory += matured
         self._waiting[1] = self._waiting[0]
         self._waiting[0] = 0
 
     def _use_textbook(self, samples: float) -> None:
-        self._factors[:BACKSTOP_FACTOR], self._factors[BACKSTOP_FACTOR:] = self._textbook, np.inf
+        self._factors[:SPATIAL_FACTOR], self._factors[SPATIAL_FACTOR:] = self._textbook, np.inf
         self._clock[SAMPLES] = max(samples, self._clock[SAMPLES])
 
     def calibrate(self) -> None:
@@ -226,15 +232,15 @@ class Threshold:
             return
         if self.warm and _samples(counts) < ENOUGH:
             return  # the counts were thrown out: the factors stand until there are new ones
-        trail = self._cells[:, neighbours.TRAIL]
-        on_trial = (trail > neighbours.LASTING / 4) & (trail < neighbours.LASTING)
-        suspects = bool(self.age < YOUTH and on_trial.any())
+        track_score = self._cells[:, TRACK_SCORE]
+        on_trial = (track_score > LASTING / 4) & (track_score < LASTING)
+        suspects = bool(self.age < ACQUISITION and on_trial.any())
         samples = solve(
             counts,
             self._pfa,
             self._gate_rate,
             self._textbook,
-            self._backstop,
+            self._spatial_test,
             suspects,
             self._factors,
         )
@@ -245,5 +251,14 @@ class Threshold:
         self._clock[SAMPLES] = max(samples, self._clock[SAMPLES])
 
     def arrays(self) -> dict[str, np.ndarray]:
-        names = "factors table fresh waiting memory clock cells swings groups"
-        return {name: getattr(self, f"_{name}") for name in names.split()}
+        return {
+            "factors": self._factors,
+            "table": self._table,
+            "fresh": self._fresh,
+            "waiting": self._waiting,
+            "memory": self._memory,
+            "clock": self._clock,
+            "cells": self._cells,
+            "swings": self._rises,
+            "groups": self._groups,
+        }

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from detector import Detector
-from detector.thresholds import factors
+from detector.levels import factors
 from ingest.errors import InputError
 from tests.clutter import decisions, k_clutter
 

@@ -1,4 +1,4 @@
-"""The classic clutter estimates: windows along range, and a clutter map.
+"""The classic windows along range.
 
 Near an end of the pulse a window takes the cells that it lacks on one side from the other, and
 it steps over blanked cells. So it always holds 2n cells, and one exact factor serves everywhere.
@@ -6,10 +6,13 @@ it steps over blanked cells. So it always holds 2n cells, and one exact factor s
 
 import numpy as np
 
-from detector.thresholds import factors
-from detector.thresholds.sorted_window import new_window, replace
+from detector.config.detection import Settings
+from detector.data.looks import Layout
+from detector.levels import factors
+from detector.levels.sorted_window import new_window, replace
 from detector.trackers.interface import Summary
 from ingest.compiled import inline, kernel, larger, lean_kernel, smaller
+from ingest.errors import InputError
 
 WINDOWS = ("ca", "go", "so", "os")
 CA, GO, SO, OS = range(4)
@@ -182,58 +185,13 @@ class RangeWindow:
         return Summary()
 
 
-@lean_kernel
-def _map(
-    power: np.ndarray,
-    first_pulse: int,
-    left: int,
-    decimation: int,
-    memory: int,
-    state: np.ndarray,
-    levels: np.ndarray,
-) -> None:
-    right = left + power.shape[1]
-    mean, count, in_use = state[0, left:right], state[1, left:right], state[2, left:right]
-    full = np.float32(memory)
-    for row, pulse in enumerate(range(-(first_pulse % decimation), len(power), decimation)):
-        if pulse >= 0:
-            kept = power[pulse]
-            for cell in range(len(kept)):
-                in_use[cell] = mean[cell] if count[cell] == full else np.float32(np.inf)
-                if kept[cell] > 0:
-                    count[cell] = smaller(count[cell] + np.float32(1), full)
-                    mean[cell] += (kept[cell] - mean[cell]) / count[cell]
-        for cell in range(len(in_use)):
-            levels[row, cell] = in_use[cell]
-
-
-class ClutterMap:
-    """level += (power - level) / memory in each cell, on the kept pulses."""
-
-    by_column = True
-
-    def __init__(self, n_cells: int, decimation: int, memory: int) -> None:
-        self.repeat = decimation
-        self._memory = memory
-        self._state = np.zeros((3, n_cells), np.float32)
-        self._state[2] = np.inf
-
-    def exact_factor(self, pfa: float) -> float:
-        return factors.clutter_map(pfa, 1 / self._memory)
-
-    def predict(
-        self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
-    ) -> None:
-        _map(power, first_pulse, first_cell, self.repeat, self._memory, self._state, levels)
-
-    def skip(self, updates: int) -> None:
-        """The map stands as it was."""
-
-    def stepped(self, cells: np.ndarray) -> None:
-        """The classic map follows at its own pace."""
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {"map": self._state}
-
-    def summary(self) -> Summary:
-        return Summary()
+def build(settings: Settings, layout: Layout) -> tuple[RangeWindow, float]:
+    guard, n_cells = settings.guard_cells, layout.n_cells
+    n = min(settings.reference_cells, (n_cells - 1) // 2 - guard)
+    if n < 1:
+        raise InputError(
+            f"method {settings.method!r} with {guard} guard cells needs at least "
+            f"{2 * guard + 3} range cells, not {n_cells}"
+        )
+    window = RangeWindow(settings.method, n_cells, guard, n, settings.os_quantile)
+    return window, window.exact_factor(settings.pfa)

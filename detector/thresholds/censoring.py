@@ -1,40 +1,47 @@
-"""Which cells hold a target, and which recent counts the calibration must not trust.
+"""Censoring: which cells hold a target, and which recent counts the calibration must discard.
 
-`spread` is how far a cell's level commonly strays from its neighbours'. A spike of the sea goes
+    evidence = clip((now - reference) / deviation - RAISED, -2, 1), summed over intervals
+
+`deviation` is how far a cell's level commonly strays from its spatial reference. A sea spike goes
 further than that, but only a target stays there.
 """
 
 import numpy as np
 
-from detector.thresholds import neighbours
+from detector.thresholds import spatial
 from detector.thresholds.bits import rough_log
 from detector.thresholds.decide import GROUP, IS_CLUTTER, NEIGHBOURS, POWER_SUM
-from detector.thresholds.neighbours import AGE, AROUND, DB, HELD, LASTING, SLOW, STAY, TRAIL
+from detector.thresholds.spatial import Cells
+from detector.thresholds.tuning import (
+    FEWEST_CELLS,
+    LASTING,
+    MEDIAN_EVERY,
+    MOST_CREDIT,
+    RAISED,
+    SAMPLED_CELLS,
+    SLOW_MEMORY,
+    STANDING_OUT,
+    STEP_COST,
+    STEP_SETTLING,
+)
 from ingest.compiled import inline, kernel, larger, smaller
 
-FEWEST_CELLS = 5
-RAISED = 2.5  # spreads above the neighbours, beyond which a stretch speaks for a target
-STEP_SETTLING = 16  # stretches
-# Steps that keep coming are a habit of the sea, and must be learned. So each stretch earns one
-# point of CALM, up to MOST_CALM, and only a step that can pay STEP_COST is set aside.
-STEP_COST, MOST_CALM = 256, 768
-
-# Rows of the state of the groups of cells. DOUBT counts stretches whose counts are dropped.
-CALM, DOUBT, GROUP_ROWS = range(3)
+# Rows of the state of the groups of cells. DISCARD counts intervals whose counts are dropped.
+CREDIT, DISCARD, GROUP_ROWS = range(3)
 NEAR_TARGET, NEW_TARGET = 1, 2
 
 
 @kernel
 def _scatter(levels: np.ndarray, others: np.ndarray) -> float:
     """How widely the two commonly differ from cell to cell, as a normal deviation."""
-    stride = len(levels) // neighbours.SAMPLED_CELLS + 1
+    stride = len(levels) // SAMPLED_CELLS + 1
     apart = levels[::stride].copy()
     for i in range(len(apart)):
         apart[i] -= others[i * stride]
-    centre = neighbours.middle(apart)
+    centre = spatial.middle(apart)
     for i in range(len(apart)):
         apart[i] = abs(apart[i] - centre)
-    return 1.48 * neighbours.middle(apart)
+    return 1.48 * spatial.middle(apart)
 
 
 @inline
@@ -49,46 +56,46 @@ def _inherit(scores: np.ndarray, evidence: np.ndarray, others: np.ndarray) -> No
 
 
 @kernel
-def _convict(now: np.ndarray, cells: np.ndarray, swing: float) -> np.ndarray:
+def _score_targets(now: np.ndarray, cells: Cells, fluctuation: float) -> np.ndarray:
     """Score the evidence for a target that stays in a cell, or moves on; marks where they are.
 
-    STAY is a cell's own score. TRAIL is handed on between raised cells, and only keeps them out
-    of the calibration: a spike that inherits it must not be held as a target.
+    The stay score is a cell's own. The track score is handed on between raised cells, and only keeps
+    them out of the calibration: a spike that inherits it must not be held as a target.
     """
-    uneven, n_cells = _scatter(cells[SLOW], cells[AROUND]), len(now)
-    # The swing is slow to grow; a sea that has just turned spiky must not be all targets.
-    swing = max(swing, 0.7 * _scatter(now, cells[SLOW]))
-    per_spread = np.float32(1 / np.hypot(swing, uneven))
-    around, stay, trail = cells[AROUND], cells[STAY], cells[TRAIL]
+    uneven, n_cells = _scatter(cells.slow, cells.reference), len(now)
+    # The fluctuation is slow to grow; a sea that has just turned spiky must not be all targets.
+    fluctuation = max(fluctuation, 0.7 * _scatter(now, cells.slow))
+    per_spread = np.float32(1 / np.hypot(fluctuation, uneven))
+    around, stay, track_score = cells.reference, cells.stay_score, cells.track_score
     evidence = np.empty_like(now)
     for cell in range(n_cells):
         raised = (now[cell] - around[cell]) * per_spread - np.float32(RAISED)
         evidence[cell] = smaller(larger(raised, np.float32(-2)), np.float32(1))
         stay[cell] = _scored(stay[cell], evidence[cell])
 
-    reach, inherited = min(n_cells // 32 + 1, 4), trail.copy()
+    reach, inherited = min(n_cells // 32 + 1, 4), track_score.copy()
     for shift in range(1, reach + 1):
-        _inherit(inherited, evidence, trail[shift:])
-        _inherit(inherited[shift:], evidence[shift:], trail[: n_cells - shift])
+        _inherit(inherited, evidence, track_score[shift:])
+        _inherit(inherited[shift:], evidence[shift:], track_score[: n_cells - shift])
 
-    slow, age, was_held = cells[SLOW], cells[AGE], cells[HELD]
-    standing_out, held = np.float32(max(swing, 5 * uneven, 3 * DB)), np.empty_like(now)
+    slow, age, was_held = cells.slow, cells.age, cells.held
+    standing_out, held = np.float32(max(fluctuation, 5 * uneven, STANDING_OUT)), np.empty_like(now)
     n_convicted = 0
     for cell in range(n_cells):
-        trail[cell] = _scored(inherited[cell], evidence[cell])
-        stands = (slow[cell] - around[cell] > standing_out) & (age[cell] > neighbours.MEMORY // 2)
+        track_score[cell] = _scored(inherited[cell], evidence[cell])
+        stands = (slow[cell] - around[cell] > standing_out) & (age[cell] > SLOW_MEMORY // 2)
         held[cell] = stands | (stay[cell] >= LASTING)
-        n_convicted += stands | (trail[cell] >= LASTING)
+        n_convicted += stands | (track_score[cell] >= LASTING)
 
     marks = np.zeros(n_cells, np.uint8)
     for cell in range(n_cells if n_convicted else 0):
-        if held[cell] or trail[cell] >= LASTING:
+        if held[cell] or track_score[cell] >= LASTING:
             margin = 1 if held[cell] else reach
             for other in range(max(cell - margin, 0), min(cell + margin + 1, n_cells)):
                 marks[other] |= NEAR_TARGET
             if inherited[cell] < LASTING and not was_held[cell]:
                 marks[cell] |= NEW_TARGET
-                trail[cell] = 2 * LASTING  # or a fading target would be news again and again
+                track_score[cell] = 2 * LASTING  # or a fading target would be news again and again
     for cell in range(n_cells):
         was_held[cell] = held[cell]
     return marks
@@ -96,13 +103,13 @@ def _convict(now: np.ndarray, cells: np.ndarray, swing: float) -> np.ndarray:
 
 @inline
 def _set_aside(groups: np.ndarray, group: int) -> bool:
-    if groups[DOUBT, group] >= STEP_SETTLING - 1:  # paid for: a step may straddle two stretches
+    if groups[DISCARD, group] >= STEP_SETTLING - 1:  # paid for: a step may straddle two intervals
         return True
-    if groups[CALM, group] < STEP_COST:
-        groups[CALM, group] = 0
+    if groups[CREDIT, group] < STEP_COST:
+        groups[CREDIT, group] = 0
         return False
-    groups[CALM, group] -= STEP_COST
-    groups[DOUBT, group] = STEP_SETTLING
+    groups[CREDIT, group] -= STEP_COST
+    groups[DISCARD, group] = STEP_SETTLING
     return True
 
 
@@ -114,23 +121,23 @@ def _columns(source: np.ndarray, target: np.ndarray, live: np.ndarray, gather: b
 
 
 @kernel
-def survey(
+def censor(
     table: np.ndarray,
     n_pulses: int,
     age: int,
     lags_steps: bool,
     cells: np.ndarray,
-    swings: np.ndarray,
+    rises: np.ndarray,
     groups: np.ndarray,
 ) -> np.ndarray:
-    """Close a stretch: renew NEIGHBOURS and IS_CLUTTER in `table`, and HELD in `cells`.
+    """Close an interval: renew NEIGHBOURS and IS_CLUTTER in `table`, and HELD in `cells`.
 
-    A group's DOUBT is raised when its recent counts turn out to hold a target or a step.
+    A group's DISCARD is raised when its recent counts turn out to hold a target or a step.
     Gives the cells of such a step. Steps matter only if the clutter estimate `lags_steps`.
     """
     n_cells = cells.shape[2]
     for group in range(groups.shape[1]):
-        groups[CALM, group] = min(groups[CALM, group] + 1, MOST_CALM)
+        groups[CREDIT, group] = min(groups[CREDIT, group] + 1, MOST_CREDIT)
     steps, n_steps = np.empty(table.shape[1], np.int64), 0
     live, levels = np.empty(n_cells, np.int64), np.empty(n_cells, np.float32)
     for profile in range(len(cells)):
@@ -148,13 +155,13 @@ def survey(
             state = np.empty((len(state), n_live), np.float32)
             _columns(cells[profile], state, live[:n_live], True)
 
-        now = levels[:n_live]
-        swing = neighbours.measure_swing(now, state, swings[profile])
-        rose = neighbours.find_steps(now, state, swing)
-        if neighbours.renew_levels(now, state, age < LASTING or age % 16 == 0):
+        now, named = levels[:n_live], spatial.named(state)
+        fluctuation = spatial.measure_fluctuation(now, named, rises[profile])
+        rose = spatial.find_steps(now, named, fluctuation)
+        if spatial.renew_levels(now, named, age < LASTING or age % MEDIAN_EVERY == 0):
             for i in range(n_live):
-                table[NEIGHBOURS, left + live[i]] = np.exp(state[AROUND, i])
-        marks = _convict(now, state, swing)
+                table[NEIGHBOURS, left + live[i]] = np.exp(named.reference[i])
+        marks = _score_targets(now, named, fluctuation)
         if n_live < n_cells:
             _columns(state, cells[profile], live[:n_live], False)
 
@@ -166,7 +173,7 @@ def survey(
             if marks[i] & NEW_TARGET:
                 for near in max(cell - GROUP // 4, 0), min(cell + GROUP // 4, n_cells - 1):
                     group = (left + near) // GROUP
-                    groups[DOUBT, group] = max(groups[DOUBT, group], 1)
+                    groups[DISCARD, group] = max(groups[DISCARD, group], 1)
             stepped = rose[i] and lags_steps and age > STEP_SETTLING
             if stepped and _set_aside(groups, (left + cell) // GROUP):
                 steps[n_steps] = left + cell

@@ -1,27 +1,48 @@
-"""The slow level of each cell's neighbours, and steps in the clutter.
+"""The spatial reference of each cell, and steps in the clutter.
 
-This works on stretches of some 80 pulses, in the logarithm of each cell's mean power, and on the
-cells that are not blanked. The sea sets the yardstick: `swing` is how far a cell commonly rises
-over its own slow level.
+    slow[c]     += (now[c] - slow[c]) / min(age[c], SLOW_MEMORY)
+    reference[c] = median(slow[c - half : c + half + 1])
+
+`now` is the logarithm of a cell's mean power over the last update interval. All arrays are
+(n_cells,), over the cells that are not blanked. The sea sets the yardstick: `fluctuation` is how
+far a cell commonly rises over its own slow level.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from detector.thresholds.sorted_window import running_median
+from detector.levels.sorted_window import running_median
+from detector.thresholds.tuning import (
+    DB,
+    HALF_WINDOW,
+    LASTING,
+    LEAST_FLUCTUATION,
+    SAMPLED_CELLS,
+    SLOW_MEMORY,
+    STEP,
+    WIDE,
+)
 from ingest.compiled import kernel, lean_kernel, smaller
 
-DB = np.log(10) / 10
-HALF_WINDOW = 16  # cells: the median ignores targets that fill fewer of any 33
-MEMORY = 128  # stretches in a cell's slow level
-LASTING = 32  # stretches: longer than a spike of the sea stays up, or a lull down
-STEP = 1.5  # swings that most of a window must move by, for the clutter to have stepped
-WIDE = 128  # cells, over which waves average out and a smaller change of gain shows
-LEAST_SWING = 1 * DB
-SWING_STEP, SWING_BINS = 0.25 * DB, 256
-SAMPLED_CELLS = 64
+RISE_STEP, RISE_BINS = 0.25 * DB, 256
 
-# Rows of the state of the cells; levels are logarithms.
-SLOW, AGE, AROUND, LULL, STAY, TRAIL, HELD, CELL_ROWS = range(8)
+
+class Cells(NamedTuple):
+    """What is remembered of each cell of one range profile."""
+
+    slow: np.ndarray
+    age: np.ndarray  # intervals in the slow level
+    reference: np.ndarray
+    faded: np.ndarray  # intervals for which the clutter around it has been down
+    stay_score: np.ndarray  # evidence for a target in this cell
+    track_score: np.ndarray  # the same, handed on between cells as a target moves
+    held: np.ndarray  # 1 while it holds a recognised target
+
+
+@kernel
+def named(rows: np.ndarray) -> Cells:
+    return Cells(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
 
 
 @kernel
@@ -43,7 +64,7 @@ def _extend(levels: np.ndarray, half: int, out: np.ndarray) -> None:
 
 
 @kernel
-def _median_around(levels: np.ndarray, out: np.ndarray) -> None:
+def median_around(levels: np.ndarray, out: np.ndarray) -> None:
     n, half = len(levels), min(HALF_WINDOW, (len(levels) - 1) // 2)
     padded, end = np.empty(n + 2 * half, np.float32), np.empty(half, np.float32)
     for i in range(n):
@@ -56,19 +77,19 @@ def _median_around(levels: np.ndarray, out: np.ndarray) -> None:
 
 
 @lean_kernel
-def measure_swing(now: np.ndarray, cells: np.ndarray, swings: np.ndarray) -> float:
-    """Add this stretch to the histogram `swings`; gives its upper side as a normal deviation."""
+def measure_fluctuation(now: np.ndarray, cells: Cells, rises: np.ndarray) -> float:
+    """Add now - slow to the histogram `rises`; gives its upper side as a normal deviation."""
     for cell in range(0, len(now), len(now) // SAMPLED_CELLS + 1):
-        suspect = cells[STAY, cell] >= LASTING / 2 or cells[HELD, cell] or cells[LULL, cell]
-        if cells[AGE, cell] > 0 and not suspect:
-            index = int((now[cell] - cells[SLOW, cell]) / SWING_STEP + SWING_BINS // 2)
-            swings[min(max(index, 0), SWING_BINS - 1)] += 1
+        suspect = cells.stay_score[cell] >= LASTING / 2 or cells.held[cell] or cells.faded[cell]
+        if cells.age[cell] > 0 and not suspect:
+            index = int((now[cell] - cells.slow[cell]) / RISE_STEP + RISE_BINS // 2)
+            rises[min(max(index, 0), RISE_BINS - 1)] += 1
     total = 0.0
-    for index in range(SWING_BINS):
-        swings[index] *= 1 - 1 / (2 * MEMORY)
-        total += swings[index]
-    gap = _quantile(swings, 0.9 * total) - _quantile(swings, 0.5 * total)
-    return max(gap * SWING_STEP / 1.28, LEAST_SWING)
+    for index in range(RISE_BINS):
+        rises[index] *= 1 - 1 / (2 * SLOW_MEMORY)
+        total += rises[index]
+    gap = _quantile(rises, 0.9 * total) - _quantile(rises, 0.5 * total)
+    return max(gap * RISE_STEP / 1.28, LEAST_FLUCTUATION)
 
 
 @lean_kernel
@@ -102,36 +123,36 @@ def _mark_agreed(moved: np.ndarray, way: int, limit: float, size: int, agreed: n
 
 
 @kernel
-def find_steps(now: np.ndarray, cells: np.ndarray, swing: float) -> np.ndarray:
+def find_steps(now: np.ndarray, cells: Cells, fluctuation: float) -> np.ndarray:
     """Start the slow levels anew where the clutter has stepped; marks the cells that rose.
 
-    A rise is believed at once. A fall has to last, or the wave after a lull would be a flood.
+    A rise is believed at once. A fall has to last, or the wave after a fade would be a flood.
     """
-    slow, age, lull, zero = cells[SLOW], cells[AGE], cells[LULL], np.float32(0)
+    slow, age, faded, zero = cells.slow, cells.age, cells.faded, np.float32(0)
     moved = np.empty_like(now)
     for cell in range(len(now)):
         moved[cell] = (now[cell] - slow[cell]) * smaller(age[cell], np.float32(1))
     rose, fell = np.zeros(len(now), np.bool_), np.zeros(len(now), np.bool_)
     for way, agreed in (1, rose), (-1, fell):
-        _mark_agreed(moved, way, STEP * swing, 2 * HALF_WINDOW + 1, agreed)
+        _mark_agreed(moved, way, STEP * fluctuation, 2 * HALF_WINDOW + 1, agreed)
     if len(now) >= WIDE:
-        _mark_agreed(moved, 1, max(swing / 2, STEP * LEAST_SWING), len(now), rose)
+        _mark_agreed(moved, 1, max(fluctuation / 2, STEP * LEAST_FLUCTUATION), len(now), rose)
     for cell in range(len(now)):
-        lull[cell] = (lull[cell] + np.float32(1)) * np.float32(fell[cell])
-        if rose[cell] | (lull[cell] > LASTING):
+        faded[cell] = (faded[cell] + np.float32(1)) * np.float32(fell[cell])
+        if rose[cell] | (faded[cell] > LASTING):
             age[cell] = zero
     return rose
 
 
 @kernel
-def renew_levels(now: np.ndarray, cells: np.ndarray, due: bool) -> bool:
+def renew_levels(now: np.ndarray, cells: Cells, due: bool) -> bool:
     """Move the slow levels; then their median too, if `due` or if some are new. Says if it did."""
-    slow, age, young = cells[SLOW], cells[AGE], 0
+    slow, age, young = cells.slow, cells.age, 0
     for cell in range(len(now)):
-        seen = smaller(age[cell] + np.float32(1), np.float32(MEMORY))
+        seen = smaller(age[cell] + np.float32(1), np.float32(SLOW_MEMORY))
         slow[cell] += (now[cell] - slow[cell]) / seen
         age[cell] = seen
         young += seen <= 4
     if due or young:
-        _median_around(slow, cells[AROUND])
+        median_around(slow, cells.reference)
     return due or young > 0
