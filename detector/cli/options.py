@@ -36,6 +36,9 @@ _TEXTS = {
     "mask_cells": "FIRST:LAST",
     "mask_range_m": "NEAR:FAR",
     "mask_sector_deg": "FROM:TO",
+    "mask_area": "NEAR:FAR@FROM:TO",
+    "mask_polygon_m": "'E:N E:N ...'",
+    "mask_polygon_deg": "'LAT:LON ...'",
 }
 
 

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from detector.plots.records import COUNTS, GROUP, LOOK, NEVER, NO_TIME, RULES, SITE
-from ingest.compiled import inline, kernel
+from ingest.compiled import inline, lean_kernel
 
 BAD_INPUT = -1
 DOPPLER_REACH = 2
@@ -25,7 +25,7 @@ def _empty(group: np.void) -> None:
     group["last_cell"] = group["last_pulse"] = -1
     group["snr_db"] = -np.inf
     group["weight"] = group["pulse"] = group["cell"] = group["north"] = group["east"] = 0.0
-    group["doppler_cos"] = group["doppler_sin"] = 0.0
+    group["elapsed_ns"] = group["doppler_cos"] = group["doppler_sin"] = 0.0
 
 
 @inline
@@ -46,6 +46,7 @@ def _add(group: np.void, look: np.void, cell: int, doppler: float, snr_db: float
     group["snr_db"] = max(group["snr_db"], snr_db)
     group["weight"] += weight
     group["pulse"] += weight * (look["pulse"] - group["origin"])
+    group["elapsed_ns"] += weight * (look["time_ns"] - group["origin_ns"])
     group["cell"] += weight * cell
     group["north"] += weight * look["north"]
     group["east"] += weight * look["east"]
@@ -66,6 +67,8 @@ def _merge(group: np.void, other: np.void) -> None:
     group["snr_db"] = max(group["snr_db"], other["snr_db"])
     group["weight"] += other["weight"]
     group["pulse"] += other["pulse"] + other["weight"] * (other["origin"] - group["origin"])
+    later_ns = other["origin_ns"] - group["origin_ns"]
+    group["elapsed_ns"] += other["elapsed_ns"] + other["weight"] * later_ns
     group["cell"] += other["cell"]
     group["north"] += other["north"]
     group["east"] += other["east"]
@@ -175,19 +178,11 @@ def _gather(
 
 
 @inline
-def _in_sector(azimuth: float, sectors: np.ndarray) -> bool:
-    inside = False
-    for row in range(len(sectors)):
-        inside |= (azimuth - sectors[row, 0]) % 360 <= sectors[row, 1]
-    return inside
-
-
-@inline
 def _bin(doppler: np.ndarray, hit: int, n_bins: int) -> int:
     return round(doppler[hit] * n_bins) % n_bins if n_bins > 1 else 0
 
 
-@kernel
+@lean_kernel
 def advance(
     start: int,
     pulse: np.ndarray,
@@ -196,10 +191,8 @@ def advance(
     doppler: np.ndarray,
     seq: int,
     end: int,
-    time_ns: int,
-    pulse_ns: float,
+    time_ns: np.ndarray,
     azimuth_deg: np.ndarray,
-    sectors: np.ndarray,
     all_rules: np.ndarray,
     all_counts: np.ndarray,
     sites: np.ndarray,
@@ -210,6 +203,8 @@ def advance(
     done: np.ndarray,
 ) -> tuple[int, int, int]:
     """Take the detections from `start` on, of the pulses `seq` to `end`, and fill `done`.
+
+    `time_ns` and `azimuth_deg` have a value for each pulse from `seq` on, or none at all.
 
     Returns where to start again (past the end if finished, else `done` was full), the number of
     groups in `done`, and the next look at which to call even with no detections.
@@ -235,12 +230,10 @@ def advance(
         while start < len(pulse) and pulse[start] == pulse[first]:
             start += 1
         azimuth = azimuth_deg[row] if len(azimuth_deg) else np.nan
-        if _in_sector(azimuth, sectors):
-            continue
         turn = now % window
         look = looks[turn]
         look["pulse"], look["azimuth"] = pulse[first], azimuth
-        look["time_ns"] = time_ns if time_ns == NO_TIME else time_ns + round(row * pulse_ns)
+        look["time_ns"] = time_ns[row] if len(time_ns) else NO_TIME
         look["north"] = math.cos(math.radians(azimuth))
         look["east"] = math.sin(math.radians(azimuth))
 
@@ -248,18 +241,15 @@ def advance(
         for hit in range(first, start):
             bin = _bin(doppler, hit, n_bins)
             site = sites[cell[hit], bin]
-            if not site["masked"]:
-                age = min(now - site["look"], window)
-                site["history"] = (site["history"] << age | 1) & (1 << window) - 1
-                site["loose"] = (site["loose"] << age | 1) & (1 << window) - 1
-                site["look"] = now
-                strengths[cell[hit], bin, turn] = snr_db[hit]
+            age = min(now - site["look"], window)
+            site["history"] = (site["history"] << age | 1) & (1 << window) - 1
+            site["loose"] = (site["loose"] << age | 1) & (1 << window) - 1
+            site["look"] = now
+            strengths[cell[hit], bin, turn] = snr_db[hit]
         for hit in range(first, start):
             bin = _bin(doppler, hit, n_bins)
             site = sites[cell[hit], bin]
-            site["accepted"] = not site["masked"] and _is_accepted(
-                now, cell[hit], bin, rules, sites
-            )
+            site["accepted"] = _is_accepted(now, cell[hit], bin, rules, sites)
         for hit in range(first, start):
             bin = _bin(doppler, hit, n_bins)
             site = sites[cell[hit], bin]
@@ -271,6 +261,7 @@ def advance(
                 counts["n_open"] += 1
                 _empty(groups[slot])
                 groups[slot]["parent"], groups[slot]["origin"] = -1, pulse[first]
+                groups[slot]["origin_ns"] = look["time_ns"]
             group = groups[slot]
             site["group"] = slot
             site["held_until"] = group["ends"] = now + rules["lifetime"]
@@ -286,10 +277,9 @@ def _compile_advance() -> None:
     integers, reals = (numba.types.Array(kind, 1, "A", readonly=True) for kind in (integer, real))
     rules, counts, site, look, group = map(numba.from_dtype, (RULES, COUNTS, SITE, LOOK, GROUP))
     found = (integer, integers, integers, reals, reals)
-    block = (integer, integer, integer, real, reals)
-    fixed = (real[:, ::1], rules[::1])
-    memory = (counts[::1], site[:, ::1], numba.float32[:, :, ::1], look[::1])
-    advance.compile((*found, *block, *fixed, *memory, group[::1], integer[::1], group[::1]))
+    block = (integer, integer, integers, reals)
+    memory = (rules[::1], counts[::1], site[:, ::1], numba.float32[:, :, ::1], look[::1])
+    advance.compile((*found, *block, *memory, group[::1], integer[::1], group[::1]))
     advance.disable_compile()
 
 

@@ -19,12 +19,13 @@ RULES = _record("n_cells n_bins needed window reach lifetime period")
 COUNTS = _record("n_open n_done due")
 # Bit i of `history` is a detection i looks before `look`; `loose` are those not yet in a group.
 # The site belongs to `group` until the look `held_until`.
-SITE = _record("look history loose group held_until masked accepted")
+SITE = _record("look history loose group held_until accepted")
 LOOK = _record("pulse time_ns", "azimuth north east")
 
 
 class Group(NamedTuple):
-    """The fields of a `GROUP`. Those from `weight` on are weighted sums, `pulse` from `origin`.
+    """The fields of a `GROUP`. Those from `weight` on are weighted sums, counted from the
+    pulse `origin` and its time `origin_ns`.
 
     A group that was merged points to its `parent`, and is kept while a site may point to it.
     """
@@ -33,6 +34,7 @@ class Group(NamedTuple):
     ends: int
     due: int
     origin: int
+    origin_ns: int
     hits: int
     first_cell: int
     last_cell: int
@@ -45,6 +47,7 @@ class Group(NamedTuple):
     snr_db: float
     weight: float
     pulse: float
+    elapsed_ns: float
     cell: float
     north: float
     east: float
