@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from detector.config.contacts import ContactSettings
 from detector.config.declare import Declaration, Declared, declarations, unknown_name
 from detector.config.detection import Settings
 from detector.config.plots import PlotSettings
@@ -21,11 +22,12 @@ ENV_PREFIX = "GARCH_CFAR_"
 SECTIONS: dict[str, type] = {
     "detector": Settings,
     "plots": PlotSettings,
+    "contacts": ContactSettings,
     "service": ServiceSettings,
     "feed": FeedSettings,
     "asterix": AsterixSettings,
 }
-PER_STREAM = ("detector", "plots", "asterix")
+PER_STREAM = ("detector", "plots", "contacts", "asterix")
 
 Group = TypeVar("Group", bound=Declared)
 Values = dict[type[Declared], dict[str, Any]]

@@ -5,7 +5,14 @@ from typing import Any
 
 PRESETS: dict[str, dict[str, Any]] = {
     "staring": {},
-    "rotating": {"axis": "range"},
+    "rotating": {
+        "axis": "range",
+        "plot_gap_cells": 1,
+        "plot_gap_pulses": 1,
+        "plot_max_length_m": 600.0,
+        "plot_max_width_deg": 60.0,
+        "track_contacts": True,
+    },
     "small-targets": {"observation_pulses": 1024, "pfa": 1e-3},
     "frames": {"method": "ca", "threshold": "textbook"},
 }

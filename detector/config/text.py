@@ -19,9 +19,10 @@ Every setting can be given in three ways. Later rows override earlier ones.
 | the environment | `{ENV_PREFIX}GUARD_CELLS=4` |
 | a flag | `--guard-cells 4` |
 
-A stream's own tables, `[streams.NAME.detector]`, `[streams.NAME.plots]` and
-`[streams.NAME.asterix]`, override all three for that stream. A stream that the file names is
-expected: it is never evicted, and it fails the health check if it does not come.
+A stream's own tables, `[streams.NAME.detector]`, `[streams.NAME.plots]`,
+`[streams.NAME.contacts]` and `[streams.NAME.asterix]`, override all three for that stream. A
+`preset` supplies defaults beneath them all, and `config` prints what it came to. A stream that the
+file names is expected: it is never evicted, and it fails the health check if it does not come.
 
 ```toml
 version = {VERSION}

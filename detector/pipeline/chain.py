@@ -1,33 +1,64 @@
-"""One stream's way from blocks of pulses to detections and plots, in a file run and live alike."""
+"""One stream's way from blocks of pulses to detections, plots and contacts, in file and live."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from detector.config import Config
 from detector.config.detection import Settings
+from detector.contacts import Contact, ContactSettings
 from detector.data.results import Detections
 from detector.pipeline.detector import Detector, precompile
 from detector.plots import Plot, PlotSettings
 from detector.plots.extractor import PlotExtractor
+from detector.plots.thresholded import ThresholdedVideo, whole_echoes
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 
+if TYPE_CHECKING:
+    from detector.contacts.tracker import ContactTracker
+
+MOST_UNTAKEN = 100_000  # contacts
+
 
 class Chain:
-    """A `Detector` and a `PlotExtractor`, made to fit the first block.
+    """A `Detector`, a `PlotExtractor` and, if asked for, contacts, made to fit the first block.
 
-    Blocks carry their own numbering, which may jump. A change of the cell count starts both afresh.
+    Blocks carry their own numbering, which may jump. A change of the cell count starts the first
+    two afresh; the contacts and the land are kept. Settings that are not given follow the preset.
     """
 
     def __init__(
-        self, settings: Settings | None = None, plot_settings: PlotSettings | None = None
+        self,
+        settings: Settings | None = None,
+        plot_settings: PlotSettings | None = None,
+        contact_settings: ContactSettings | None = None,
     ) -> None:
         self.settings = settings or Settings()
-        self.plot_settings = plot_settings or PlotSettings()
+        preset = Config().updated(Settings, preset=self.settings.preset)
+        self.plot_settings = plot_settings or preset.get(PlotSettings)
+        self.contact_settings = contact_settings or preset.get(ContactSettings)
         self.detector: Detector | None = None
         self.n_cells = 0
         self._extractor: PlotExtractor | None = None
+        self._video = ThresholdedVideo(0, self.plot_settings.video)
+        self._tracker = self._new_tracker()
         self._cut_short: list[Plot] = []
+        self._contacts: list[Contact] = []
+
+    @classmethod
+    def of(cls, config: Config, stream: str | None = None) -> Self:
+        return cls(
+            config.get(Settings, stream),
+            config.get(PlotSettings, stream),
+            config.get(ContactSettings, stream),
+        )
+
+    @property
+    def outsized_plots(self) -> int:
+        """How many the limits on size have dropped."""
+        return self._extractor.outsized if self._extractor else 0
 
     def process(self, block: PulseBlock, levels: bool = False) -> tuple[Detections, list[Plot]]:
         """The block's detections, and the plots that it completes."""
@@ -37,52 +68,99 @@ class Chain:
     def detect(self, block: PulseBlock, levels: bool = False) -> Detections:
         """The first half of `process`, for a caller who will not keep detections waiting."""
         detector = self.detector
-        if detector is None or block.samples.shape[1] != self.n_cells:
-            detector, extractor = self._fitted(block.n_cells)
+        if detector is None or block.n_cells != self.n_cells:
+            detector, extractor, video = self._fitted(block.n_cells)
             self._cut_short = self.flush()
-            self.detector, self._extractor, self.n_cells = detector, extractor, block.n_cells
+            self.detector, self._extractor, self._video = detector, extractor, video
+            self.n_cells = block.n_cells
         return detector.process(block.linear(), block.seq, block.prf_hz, levels)
 
     def group(self, found: Detections, block: PulseBlock) -> list[Plot]:
         """The second half of `process`."""
         assert self._extractor is not None
+        settings, floors = self.settings, None
+        may_turn = block.azimuth_deg is not None or settings.axis == "range"
+        if may_turn and not (settings.doppler_bins or settings.observation_pulses):
+            floors = self._video.floors(block)
+        if floors is not None:
+            found = whole_echoes(found, block, floors)
         plots = self._extractor.update(found, block)
+        if self._tracker is not None:
+            self._keep(self._tracker.update(plots, block, floors, self._extractor.delay_pulses))
         if self._cut_short:
             plots, self._cut_short = self._cut_short + plots, []
         return plots
 
     def flush(self) -> list[Plot]:
-        """The plots still open, as at the end of the stream."""
-        plots, self._cut_short = self._cut_short, []
-        return plots + self._extractor.flush() if self._extractor else plots
+        """The plots still open, as at the end of the stream. It completes contacts too."""
+        earlier, self._cut_short = self._cut_short, []
+        if self._extractor is None:
+            return earlier
+        plots = self._extractor.flush()
+        if self._tracker is not None:
+            self._keep(self._tracker.flush(plots))
+        return earlier + plots
+
+    def take_contacts(self) -> list[Contact]:
+        """The contacts completed since the last call; of a very long wait, the latest."""
+        contacts, self._contacts = self._contacts, []
+        return contacts
+
+    def land(self) -> dict[str, Any] | None:
+        """The learned land around the radar, if contacts are on; see docs/contacts.md."""
+        return self._tracker.land() if self._tracker else None
 
     def state(self) -> dict[str, np.ndarray]:
         """Copies of all that `restore` needs; empty before the first block."""
         if self.detector is None or self._extractor is None:
             return {}
-        parts = {"detector": self.detector.state(), "plots": self._extractor.state()}
+        parts = {
+            "detector": self.detector.state(),
+            "plots": self._extractor.state(),
+            "video": self._video.state(),
+            "contacts": self._tracker.state() if self._tracker else {},
+        }
         return {f"{part}.{key}": value for part in parts for key, value in parts[part].items()}
 
     def restore(self, n_cells: int, state: Mapping[str, np.ndarray]) -> None:
-        """Go on from a `state`; raises InputError, and changes nothing, if it does not fit."""
-        parts: dict[str, dict[str, np.ndarray]] = {"detector": {}, "plots": {}}
+        """Go on from a `state`; raises InputError, and changes nothing, if it does not fit.
+
+        Contacts may have been switched on or off since.
+        """
+        parts: dict[str, dict[str, np.ndarray]] = {
+            part: {} for part in ("detector", "plots", "video", "contacts")
+        }
         for name, value in state.items():
             part, _, key = name.partition(".")
             if part not in parts:
                 raise InputError(f"the state holds the unknown array {name!r}")
             parts[part][key] = value
-        detector, extractor = self._fitted(n_cells)
+        detector, extractor, video = self._fitted(n_cells)
+        tracker = self._new_tracker()
         detector.restore(parts["detector"])
         extractor.restore(parts["plots"])
-        self.detector, self._extractor, self.n_cells = detector, extractor, n_cells
+        if parts["video"]:
+            video.restore(parts["video"])
+        if tracker is not None and parts["contacts"]:
+            tracker.restore(parts["contacts"])
+        self.detector, self._extractor, self._video = detector, extractor, video
+        self._tracker, self.n_cells = tracker, n_cells
 
     def precompile(self) -> None:
         """Compile, or load from the cache, all that this chain's settings can need."""
         precompile(self.settings)
         self._new_extractor(1).flush()
 
-    def _fitted(self, n_cells: int) -> tuple[Detector, PlotExtractor]:
-        return Detector.from_settings(n_cells, self.settings), self._new_extractor(n_cells)
+    def _keep(self, contacts: list[Contact]) -> None:
+        """A caller who wants only plots must not run out of memory."""
+        if contacts:
+            del self._contacts[:-MOST_UNTAKEN]
+            self._contacts += contacts
+
+    def _fitted(self, n_cells: int) -> tuple[Detector, PlotExtractor, ThresholdedVideo]:
+        detector = Detector.from_settings(n_cells, self.settings)
+        video = ThresholdedVideo(n_cells, self.plot_settings.video)
+        return detector, self._new_extractor(n_cells), video
 
     def _new_extractor(self, n_cells: int) -> PlotExtractor:
         return PlotExtractor(
@@ -90,4 +168,12 @@ class Chain:
             self.plot_settings,
             doppler_bins=self.settings.doppler_bins,
             wavelength_m=self.settings.wavelength_m,
+            observation_pulses=self.settings.observation_pulses,
         )
+
+    def _new_tracker(self) -> "ContactTracker | None":
+        if not self.contact_settings.track_contacts:
+            return None
+        from detector.contacts.tracker import ContactTracker  # SciPy is slow to import
+
+        return ContactTracker(self.contact_settings)
