@@ -10,6 +10,7 @@ _LONG_PAUSE = 10  # times a long interval, the upper decile
 _STEADY_SPREAD, _STEADY_SHARE = 0.25, 0.6  # a steady train has most intervals near the median
 _STEADY_PAUSE = 1.75  # times the median, so that one lost pulse counts and a stagger does not
 _LONGEST_STAGGER = 4  # pulses; a pattern this short is meant, not left by rounding
+_RARE = 0.03  # an odd interval rarer than this is a lost pulse, not rounding
 _SHORTEST_FRAME = 4
 
 
@@ -65,7 +66,8 @@ def is_even(times_ns: np.ndarray, resolution_ns: float = 1.0) -> bool:
     if shortest <= slack:  # a clock slower than the pulses: it must tick more than once
         return np.count_nonzero(intervals > slack) > 2
     decimal = abs(tick - 10 ** round(np.log10(tick))) <= 2 * slack
-    if not decimal or np.count_nonzero(intervals > shortest + slack) in (1, len(intervals) - 1):
+    rounded_up = np.mean(intervals > shortest + slack)
+    if not decimal or shortest < tick - 2 * slack or min(rounded_up, 1 - rounded_up) < _RARE:
         return False
     return abs(shortest - tick) <= 2 * slack or not _repeats(intervals, slack)
 

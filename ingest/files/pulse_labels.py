@@ -13,6 +13,7 @@ from ingest.wire import MAX_PRF_HZ, MIN_PRF_HZ
 
 _LARGEST = 9e9  # seconds, which leave int64 nanoseconds soon after; also metres and degrees
 _LONGEST_SINGLE_FRAME = 512
+_FULL_DUTY = 0.9
 
 
 def labelled_block(
@@ -23,14 +24,12 @@ def labelled_block(
         np.empty((layout.n_pulses, 0)),
         scale="power" if is_iq else labels.scale or "power",
         db_per_count=labels.db_per_count,
-        prf_hz=options.prf_hz or labels.prf_hz,
+        prf_hz=_in_range(options.prf_hz or labels.prf_hz),
         range0_m=labels.range0_m,
         range_step_m=labels.range_step_m,
         n_channels=layout.size("channel"),
         frame_pulses=layout.frame_pulses or options.frame_pulses or labels.frame_pulses,
     )
-    if whole.prf_hz is not None and not MIN_PRF_HZ <= whole.prf_hz <= MAX_PRF_HZ:
-        whole.prf_hz = None
     _set_ranges(whole, labels.range_m, layout.size("cell"), warnings)
     if (azimuths := _usable("azimuth_deg", labels, whole, warnings)) is not None:
         whole.azimuth_deg = _spread(azimuths, whole) % 360
@@ -149,6 +148,8 @@ def _set_times(
         return
     if (back := np.flatnonzero(np.diff(elapsed) < 0)).size:
         warnings.append(f"{name} runs backwards after its value {back[0]}")
+    if len(elapsed) == whole.n_pulses and not scanning:
+        elapsed = _once_for_each_frame(elapsed, whole, name, warnings)
     if len(elapsed) < whole.n_pulses:
         times = origin_ns + _within_frames(elapsed, whole, scanning, resolution_ns)
     else:
@@ -165,9 +166,32 @@ def _set_times(
             if not timing.is_even(longest, resolution_ns):
                 warnings.append(f"{name} is uneven, but --prf-hz spaces the pulses evenly")
             times = timing.evened(times, starts, options.prf_hz)
-    whole.time_ns = int(times[0])
+    whole.time_ns, whole.prf_hz = int(times[0]), _in_range(whole.prf_hz)
     if not (timing.is_even(times, resolution_ns) and _keeps_pace(times, whole, resolution_ns)):
         whole.pulse_time_ns = times
+
+
+def _in_range(prf_hz: float | None) -> float | None:
+    return prf_hz if prf_hz and MIN_PRF_HZ <= prf_hz <= MAX_PRF_HZ else None
+
+
+def _once_for_each_frame(
+    times: np.ndarray, whole: PulseBlock, name: str, warnings: list[str]
+) -> np.ndarray:
+    """Pulses that share a time stamp are a frame, if the PRF shows dead time after them."""
+    length = timing.frame_length(np.diff(times) != 0)
+    if length is None or whole.frame_pulses not in (None, length):
+        return times
+    step_s = (times[length] - times[0]) / 1e9
+    if whole.frame_pulses or (whole.prf_hz and length / whole.prf_hz < _FULL_DUTY * step_s):
+        whole.frame_pulses = length
+        return times[::length]
+    if not whole.prf_hz:
+        warnings.append(
+            f"every {length} pulses share a value of {name}, so the PRF is their mean rate; "
+            "if there is dead time between them, give --prf-hz"
+        )
+    return times
 
 
 def _within_frames(

@@ -1,9 +1,11 @@
 import gzip
 import io
+import lzma
 import zipfile
 
 import dpkt
 import h5py
+import netCDF4
 import numpy as np
 import pycatzao
 import pytest
@@ -32,16 +34,32 @@ def make_specimens(folder):
             file.createDimension(name, length)
         file.createVariable("adc_data", "b", list(shape))[:] = rng.integers(0, 99, (12, 2, 3, 4))
         file.createVariable("range", "f", ["nrange"])[:] = [10, 20, 30]
+    scipy.io.savemat(folder / "c.mat", arrays, format="4")
+    frames = {"time_s": np.arange(12.0) + np.arange(12) // 4 * 50, "lat": 1.0, "lon": np.ones(3)}
+    np.savez(folder / "c.npz", x=iq.reshape(3, 4, 3), axes="frame,pulse,channel", **frames)
+    for name, version in [("a.nc", "NETCDF3_CLASSIC"), ("b.nc", "NETCDF4")]:
+        with netCDF4.Dataset(folder / name, "w", format=version) as file:
+            file.createDimension("time", 12), file.createDimension("range", 3)
+            video = file.createVariable("video", "i2", ("time", "range"), fill_value=-1)
+            video.setncatts({"scale_factor": 0.5, "valid_range": [0, 99], "units": "dB"})
+            video[:] = np.abs(iq)
+            file.createVariable("time", "f8", ("time",))[:] = np.arange(12)
+            file["time"].units = "ms since 2020-01-02 03:04:05"
     text = "title\nn;I;Q\n" + "".join(
         f"{n};{z.real:.3};{z.imag:.3}\n" for n, z in enumerate(iq[:, 0])
     )
     (folder / "a.csv").write_text(text.replace(".", ","))
     (folder / "a.csv.gz").write_bytes(gzip.compress(text.encode()))
+    (folder / "a.csv.xz").write_bytes(lzma.compress(text.encode()))
+    (folder / "b.csv").write_text(
+        "t,10,20,30\n" + "".join(f"{n},1.5,,{n % 5}\n" for n in range(12))
+    )
     with zipfile.ZipFile(folder / "a.zip", "w") as archive:
         archive.writestr("a.txt", text)
     with SigmfWriter(folder / "a") as writer:
         writer.write(PulseBlock(iq[:6], 0, time_ns=10**18, prf_hz=9.0, azimuth_deg=np.ones(6)))
-        writer.write(PulseBlock(iq[6:], 9, range0_m=1.0, range_step_m=2.0))
+        lists = dict.fromkeys(("pulse_time_ns", "own_east_m", "own_north_m"), np.arange(6) ** 2)
+        writer.write(PulseBlock(iq[6:], 9, range0_m=1.0, range_step_m=2.0, frame_pulses=3, **lists))
 
     messages = []
     for index in range(6):

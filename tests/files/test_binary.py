@@ -1,6 +1,8 @@
 """MATLAB, HDF5, IPIX and raw files, written by other libraries than those that read them."""
 
+import io
 import pickle
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -10,6 +12,7 @@ import netCDF4
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 
 from ingest.errors import InputError
 from ingest.files import ReadOptions, open_recording
@@ -68,13 +71,64 @@ def test_matlab(tmp_path, save):
         read(path)
 
 
-@pytest.mark.parametrize("writer", ["6.1_SOL2", "6.5.1_GLNX86", "7.4_GLNX86"])
+@pytest.mark.parametrize("writer", ["4.2c_SOL2", "6.1_SOL2", "6.5.1_GLNX86", "7.4_GLNX86"])
 def test_files_that_matlab_itself_wrote(writer):
     """SciPy ships them; SOL2 is big-endian."""
     path = Path(scipy.io.__file__).parent / f"matlab/tests/data/testcomplex_{writer}.mat"
     if not path.exists():
         pytest.skip("this SciPy comes without its test files")
     np.testing.assert_allclose(read(path)[1][:, 0], np.exp(0.25j * np.pi * np.arange(9)))
+
+
+@pytest.mark.parametrize("dtype", ["c16", "c8", "f8", "f4", "i4", "i2", "u2", "u1"])
+@pytest.mark.parametrize("name", ["a.mat", "a"])
+def test_matlab_4(tmp_path, dtype, name):
+    array = (IQ if dtype[0] == "c" else 20 * np.abs(IQ)).astype(dtype)
+    variables = {"note": "text", "x": array, "pri": 0.002, "links": scipy.sparse.eye_array(60)}
+    scipy.io.savemat(path := tmp_path / name, variables, appendmat=False, format="4")
+    recording, pulses = read(path)
+    np.testing.assert_array_equal(pulses, array)
+    assert recording.prf_hz == 500
+    path.write_bytes(path.read_bytes()[:-9])
+    with pytest.raises(InputError, match="truncated"):
+        read(path)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("n_texts", [0, 1, 2])
+def test_octave_claims_4_bytes_too_many_for_a_short_text(tmp_path, compressed, n_texts):
+    """Alone (0), or as fields of a struct, which then claims their surplus too."""
+
+    def element(name, value):
+        scipy.io.savemat(buffer := io.BytesIO(), {name: value})
+        return buffer.getvalue()[:128], bytearray(buffer.getvalue()[128:])
+
+    texts = np.array(["HH", "VV"])
+    value = {**dict.fromkeys("ab"[:n_texts], texts), "prf": 500.0} if n_texts else texts
+    (head, first), (_, second) = element("pol", value), element("iq", IQ)
+    text_tags = [found.start() - 48 for found in re.finditer(b"\x10\0\x04\0HVHV", first)]
+    assert len(text_tags) == max(n_texts, 1)
+    for tag in text_tags + [0] * n_texts:
+        struct.pack_into("<I", first, tag + 4, struct.unpack_from("<I", first, tag + 4)[0] + 4)
+    parts = [first, second]
+    if compressed:
+        parts = [struct.pack("<II", 15, len(data)) + data for data in map(zlib.compress, parts)]
+    (tmp_path / "a.mat").write_bytes(head + b"".join(parts))
+    recording, pulses = read(tmp_path / "a.mat")
+    np.testing.assert_array_equal(pulses, IQ)
+    assert recording.prf_hz == (500 if n_texts else None)
+
+
+def test_matlab_objects_and_sparse_matrices_are_not_arrays(tmp_path):
+    save_v73(tmp_path / "a.mat", {"x": np.abs(IQ[:, :1]) ** 2})
+    with h5py.File(tmp_path / "a.mat", "r+") as file:
+        for name, kind in [("site", "string"), ("time", "datetime")]:
+            file[name] = np.array([[0xDD000000, 2, 1, 1, 1, 1]], np.uint32)
+            file[name].attrs["MATLAB_class"] = np.bytes_(kind)
+        file["links/ir"] = np.arange(9)
+        file["links"].attrs["MATLAB_sparse"] = 9
+    recording, pulses = read(tmp_path / "a.mat")
+    assert (pulses.shape, recording.warnings, recording.time_ns) == ((50, 1), [], None)
 
 
 def test_a_matlab_array_too_large_is_refused_before_inflating(tmp_path):

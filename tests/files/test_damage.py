@@ -17,7 +17,7 @@ from ingest.files.formats import READERS
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 NAMES = "a.npy a.npz b.npz a.mat b.mat a.h5 a.cdf a.csv a.csv.gz a.zip a.ast a.pcap a.pcapng"
-NAMES = [*NAMES.split(), "a.sigmf-meta"]
+NAMES = [*NAMES.split(), "a.sigmf-meta", "c.mat", "c.npz", "a.nc", "b.nc", "b.csv", "a.csv.xz"]
 PATCHES = st.sampled_from([b"\xff" * 4, b"\xff\xff\xff\x7f", bytes(4), b"-1", b"1e999", b"9" * 20])
 EDITS = st.lists(
     st.tuples(st.integers(0, 1 << 14), st.booleans(), st.binary(max_size=3) | PATCHES), max_size=4

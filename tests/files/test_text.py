@@ -135,6 +135,56 @@ def test_a_column_of_numbers_with_units_is_not_left_out_in_silence(read):
     assert warning.startswith("column 4 is not read")
 
 
+def rows(*columns):
+    return "".join(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
+
+
+@pytest.mark.parametrize("nothing", ["", " ", "n/a", "-"])
+@pytest.mark.parametrize(
+    ("header", "dead"), [("c0,c1,c2,c3\n", 0), ("c0,c1,c2,c3\n", 3), ("a,b,c,d\n", 1), ("", 2)]
+)
+def test_an_empty_column_keeps_its_place(read, nothing, header, dead):
+    columns, expected = list(POWER.T), POWER.copy()
+    columns[dead], expected[:, dead] = [nothing] * 30, np.nan
+    np.testing.assert_array_equal(read(header + rows(*columns)).samples, expected)
+    assert f"since empty: column {dead + 1}" in read.warnings[0]
+    np.testing.assert_array_equal(read(header + rows(*columns), columns="1-4").samples, expected)
+
+
+@pytest.mark.parametrize(
+    ("header", "column", "message"),
+    [
+        ("Angle,c0,c1,c2,c3\n", np.arange(30) * 25.5 % 360, "Angle is taken for the antenna's"),
+        ("Gain,c0,c1,c2,c3\n", POWER[::-1, 0], "not named like the cells: Gain"),
+        ("", np.arange(30) * 25.5 % 360, "column 1 keeps rising"),
+    ],
+)
+def test_a_column_of_something_else_is_no_cell(read, header, column, message):
+    np.testing.assert_array_equal(read(header + rows(column, *POWER.T)).samples, POWER)
+    assert message in read.warnings[0]
+
+
+def test_a_spacer_or_an_empty_remark_is_no_cell(read):
+    columns = [*POWER.T[:2], [""] * 30, [""] * 30, *POWER.T[2:]]
+    np.testing.assert_array_equal(read("c0,c1,,note,c2,c3\n" + rows(*columns)).samples, POWER)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "time_ms,1000,1015,1030,1045",
+        "Time (ms),1000 m,1015 m,1030 m,1045 m",
+        "t [ms],1.000km,1.015km,1.030km,1.045km",
+    ],
+)
+def test_a_header_of_ranges(read, header):
+    block = read(header + "\n" + rows(2 * np.arange(30), *POWER.T))
+    np.testing.assert_array_equal(block.samples, POWER)
+    assert (block.range0_m, block.range_step_m, block.prf_hz) == pytest.approx((1000, 15, 500))
+    assert not read.warnings
+    assert read("time_s,0,1,2,3\n" + rows(np.arange(30), *POWER.T)).range_step_m is None
+
+
 def test_a_flag_for_another_format_is_reported(read):
     read(table(POWER), polarisation="VV")
     assert read.warnings == [

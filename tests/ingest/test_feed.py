@@ -7,6 +7,7 @@ import pytest
 import zmq
 
 from ingest import Feed, InputError, wire
+from ingest.block import PER_PULSE, joined
 
 ANY_PORT = "tcp://127.0.0.1:0"
 
@@ -103,3 +104,63 @@ def test_mistakes_are_named():
             feed.send(np.ones((1, 4)), prf_hz=-1)
         with pytest.raises(InputError, match="shape"):
             feed.send(np.ones((1, 4, 3)))
+
+
+@pytest.fixture
+def linked(receiver):
+    """A feed, and a function that gives its next message."""
+    socket = receiver("push")
+    socket.rcvhwm = 0
+    with Feed(ANY_PORT, socket="push", timeout=30) as feed:
+        socket.connect(feed.address)
+        yield feed, lambda: wire.decode(socket.recv_multipart())
+
+
+def test_frames_channels_and_own_position(linked):
+    feed, receive = linked
+    cube = np.arange(2 * 8 * 3 * 5).reshape(2, 8, 3, 5) * 1j
+    times = np.arange(16).reshape(2, 8) ** 2
+    feed.send(cube[:, :, 0], pulse_time_ns=times, own_east_m=1.0, own_north_m=2.0)
+    block = receive().block
+    np.testing.assert_array_equal(block.linear(), cube[:, :, 0].reshape(16, 5))
+    assert (block.frame_pulses, block.pulse_time_ns[15], block.own_north_m[15]) == (8, 225, 2)
+    feed.send(cube.swapaxes(1, 2), axes="frame,channel,pulse,cell")
+    block = receive().block
+    np.testing.assert_array_equal(block.linear(), cube.reshape(16, 3, 5))
+    assert block.seq == 16
+    feed.send(cube[0], n_channels=3)
+    np.testing.assert_array_equal(receive().block.linear(), cube[0])
+    for pulses, metadata, message in [
+        (cube[0], {}, "name the axes"),
+        (cube[:, :, 0], {"seq": 3}, "start at a multiple"),
+        (cube[0, 0], {"n_channels": 2}, "do not make 2 channels"),
+        (cube[0, 0], {"heading_deg": [1, 2]}, "one value for each of 3 pulses"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            feed.send(pulses, **metadata)
+
+
+def test_a_long_block_with_every_list_fits_the_header_s_limit(linked):
+    feed, receive = linked
+    values = np.linspace(0, 1, 70_000)
+    lists = dict.fromkeys(PER_PULSE, values) | {"pulse_time_ns": 10**18 + np.arange(70_000)}
+    feed.send(np.ones((70_000, 1), np.uint8), **lists)
+    blocks = [receive().block]
+    while blocks[-1].seq + blocks[-1].n_pulses < 70_000:
+        blocks.append(receive().block)
+    np.testing.assert_array_equal(joined(blocks).own_east_m, values)
+
+
+def test_threads_take_turns(linked):
+    feed, receive = linked
+
+    def send():
+        for _ in range(300):
+            feed.send(np.ones((2, 4)))
+
+    threads = [threading.Thread(target=send) for _ in range(3)]
+    for thread in threads:
+        thread.start()
+    assert [receive().block.seq for _ in range(900)] == list(range(0, 1800, 2))
+    for thread in threads:
+        thread.join()

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ingest import PulseBlock, wire
+from ingest.block import OWN_POSITION
 from ingest.samples import SAMPLE_TYPES
 
 TOPIC = b"pulses/north/"
@@ -53,6 +54,32 @@ def test_metadata_survives_and_unknown_keys_are_ignored():
         np.testing.assert_array_equal(getattr(got.block, name), getattr(block, name))
 
 
+def test_times_frames_channels_and_own_position_survive():
+    lists = {name: np.array([1.5, 2.5]) for name in OWN_POSITION} | {"heading_deg": np.ones(2)}
+    times = np.array([10**18 + 1, 10**18 + 7])
+    block = PulseBlock(
+        np.ones((2, 6)),
+        time_ns=10**18 + 1,
+        pulse_time_ns=times,
+        n_channels=2,
+        frame_pulses=8,
+        **lists,
+    )
+    message = wire.encode(wire.Message("north", block))
+    header = msgpack.unpackb(message[1])
+    assert (header["n_cells"], header["own_east_m"], header["heading_deg"]) == (3, 1.5, 1)
+    assert "pulse_heading_deg" not in header
+    got = wire.decode(message).block
+    for name in PulseBlock.__slots__:
+        np.testing.assert_array_equal(getattr(got, name), getattr(block, name))
+    assert wire.decode(frames(own_east_m=4, own_north_m=5)).block.own_north_m.tolist() == [5, 5]
+
+
+def test_a_plain_block_has_the_header_of_the_first_release():
+    block = PulseBlock(np.zeros((2, 3), np.uint8), 7)
+    assert msgpack.unpackb(wire.encode(wire.Message("north", block))[1]) == HEADER
+
+
 def test_unaligned_samples_are_copied():
     payload = memoryview(bytearray(25))[1:]
     assert wire.decode(frames(payload, dtype="rf32_le")).block.samples.flags.aligned
@@ -93,6 +120,18 @@ def test_unaligned_samples_are_copied():
         (frames(prf_hz=float("nan")), "metadata"),
         (frames(range_step_m=0), "metadata"),
         (frames(time_ns="noon"), "metadata"),
+        (frames(n_channels=0), "shape"),
+        (frames(n_channels=2), "length"),
+        (frames(n_channels=2**17), "too_large"),
+        (frames(frame_pulses=0), "metadata"),
+        *[
+            (frames(pulse_time_ns=times), "metadata")
+            for times in ([1], [1, -1], [1, 2**63], [1, float("nan")], ["1", "2"], [[1], [2]])
+        ],
+        (frames(own_east_m=1.0), "metadata"),
+        (frames(latitude_deg=91, longitude_deg=0), "metadata"),
+        (frames(heading_deg=float("nan")), "metadata"),
+        (frames(pulse_heading_deg=[1.0]), "metadata"),
         (frames(azimuth_deg=[1.0]), "metadata"),
         (frames(azimuth_deg=[1.0, "2"]), "metadata"),
         (frames(azimuth_deg=[1.0, float("inf")]), "metadata"),
@@ -121,7 +160,9 @@ VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=2),
     max_leaves=3,
 )
-KEYS = st.sampled_from([*HEADER, *PulseBlock.__slots__[2:], "session", "patient"])
+KEYS = st.sampled_from(
+    [*HEADER, *PulseBlock.__slots__[2:], "pulse_heading_deg", "session", "patient"]
+)
 
 
 @given(st.dictionaries(KEYS, VALUES, max_size=2), st.none() | st.binary(max_size=20))
