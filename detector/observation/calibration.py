@@ -1,0 +1,116 @@
+"""Thresholds for each test and cell, learned from the scores of earlier observations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from detector.observation import targets, tuning
+from detector.observation.background import Background
+from detector.observation.memory import Memory
+from detector.observation.tail import SHAPES, Tail, shared_prior
+from detector.observation.tuning import LINE, STEADY
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """(tests, cells), as logarithms of power. A test fires where `excess > needed`."""
+
+    expected: np.ndarray
+    excess: np.ndarray  # of the score over what was expected
+    needed: np.ndarray  # infinite where no test is made
+
+
+class Calibration:
+    """Measures scores against their `Background`, and fits the tail of that in zones of range."""
+
+    def __init__(
+        self, n_cells: int, pfa: float, shares: tuple[float, ...], observations: int
+    ) -> None:
+        n_tests, n_zones = len(shares), -(-n_cells // tuning.ZONE_CELLS)
+        width = -(-n_cells // n_zones)
+        starts = np.minimum(np.arange(n_zones) * width, n_cells - width)
+        self._zones = starts[:, None] + np.arange(width)
+        self._zone_of = np.arange(n_cells) // width
+        self._pfa = pfa * np.array(shares)[:, None, None]
+        least, most = tuning.ZONE_SCORES
+        most = max(most, tuning.SHARED_SCORES // n_zones)
+        wanted = max(tuning.TAIL_EXCEEDANCES / pfa, least, observations * width)
+        self.background = Background(n_tests, n_cells, observations)
+        self.history = Memory(int(min(wanted, most)) // width, n_tests, n_cells)
+        self.seen = np.zeros(1, np.int64)  # observations
+        self.due = np.zeros(n_zones, np.int64)  # when each zone is fitted next
+        self.threshold = np.full((n_tests, n_zones), np.inf)  # in spreads
+        self.far_out = self.threshold.copy()
+        self.log_likelihood = np.zeros((n_tests, n_zones, len(SHAPES)))
+        self.in_use = np.ones(n_cells, np.bool_)  # false where a target stays
+
+    @property
+    def warm(self) -> bool:
+        enough = len(self.history) * self._zones.shape[1] >= tuning.WARM_SCORES
+        return enough and bool(np.isfinite(self.threshold).all(axis=0).any())
+
+    def needed(self) -> np.ndarray:
+        """(tests, cells): how far above its level each score must be."""
+        return self.threshold[:, self._zone_of] * self.background.spread
+
+    def judge(self, scores: np.ndarray, share: np.ndarray) -> Verdict:
+        """Test one observation's scores (tests, cells), and then learn from them.
+
+        `share` is the part of its pulses that each cell had: fewer make its power less sure.
+        """
+        background, scores = self.background, scores.astype(np.float32)
+        expected = background.expected(scores).copy()
+        residuals = scores - expected
+        residuals[:LINE] *= np.sqrt(share)
+        standard = self._standard(residuals)
+        needed = np.where(np.isfinite(standard), self.needed(), np.inf)
+        verdict = Verdict(expected, standard * background.spread, needed)
+        if np.isfinite(scores).any():
+            self._learn(scores, residuals, standard)
+        return verdict
+
+    def _standard(self, residuals: np.ndarray) -> np.ndarray:
+        """In spreads. A line adds its power to the cell's, which tells most in a calm sea."""
+        standard = residuals / self.background.spread
+        if standard.shape[-2] > LINE:
+            steady = np.fmin(standard[..., STEADY, :], tuning.MOST_STEADY)
+            standard[..., LINE, :] += tuning.STEADY_IN_LINE * steady
+        return standard
+
+    def _learn(self, scores: np.ndarray, residuals: np.ndarray, standard: np.ndarray) -> None:
+        background = self.background
+        background.add(scores, residuals)
+        self.history.add(standard)
+        self.seen += 1
+        seen = int(self.seen[0])
+        if seen % max(1, len(background.scores) // 8) == 0:
+            starting = seen <= background.window
+            background.renew(afresh=starting)
+            if starting:
+                self.history.replace(self._standard(background.residuals.latest()))
+        if seen >= tuning.FIRST_OBSERVATIONS:
+            self.fit(np.flatnonzero(self.due <= seen))
+
+    def fit(self, zones: np.ndarray) -> None:
+        """Renew the thresholds of these zones."""
+        if not len(zones) or len(self.history) < 2:
+            return
+        seen = int(self.seen[0])
+        # The first observations met a receiver and a spectrum that were not yet known.
+        rows = self.history.latest(seen - seen // 8, self._zones[zones])
+        scores = np.ascontiguousarray(rows.transpose(1, 2, 0, 3))
+        stays = targets.staying(scores)
+        far_out = (scores > self.far_out[:, zones, None, None]).any(axis=0)
+        scores[:, stays | far_out | targets.moving(scores)] = np.nan
+        self.in_use[self._zones[zones]] = ~stays[:, -1]
+
+        tail = Tail.fit(scores.reshape(*scores.shape[:2], -1), self._pfa)
+        self.log_likelihood[:, zones] = tail.log_likelihood
+        prior = shared_prior(self.log_likelihood)[:, zones]
+        self.threshold[:, zones] = tail.threshold(self._pfa, prior)
+        rare = np.minimum(self._pfa, 1 / (tail.count + 1)) / tuning.FAR_OUT
+        self.far_out[:, zones] = tail.threshold(rare, prior)
+
+        # Zones fall due at different times, so that the work comes in small parts.
+        period = min(len(rows) // 4, max(32, len(rows) // 32))
+        self.due[zones] = seen + 1 + (period * (0.5 + (zones * 0.618) % 0.5)).astype(int)

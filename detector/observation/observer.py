@@ -1,0 +1,234 @@
+"""`Observer`: pulses in, one decision for each cell and observation out."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from detector.condition.power import WORKABLE
+from detector.config.detection import Settings
+from detector.data.results import Detections, Status
+from detector.observation import stored, tuning
+from detector.observation.calibration import Calibration, Verdict
+from detector.observation.picture import DopplerTime, Watch
+from detector.observation.scorer import Scorer
+from detector.observation.spectrum import ideal_hop
+from detector.observation.tuning import LINE, STEADY
+from ingest.arrange import stretches
+from ingest.errors import InputError
+
+DECIBELS = 10 / math.log(10)  # in a natural logarithm of power
+Decisions = dict[str, np.ndarray]
+
+
+class Observer:
+    """Observations are `settings.observation_pulses` long, and start at multiples of that.
+
+    What was learned is dropped when the samples change between I/Q and power, or the PRF changes
+    so much that spectra of another length are needed.
+    """
+
+    def __init__(self, n_cells: int, settings: Settings) -> None:
+        self.n_cells, self.settings = n_cells, settings
+        self._length = settings.observation_pulses
+        if self._length < tuning.LEAST_PIECE:
+            raise InputError(
+                f"observation_pulses must be at least {tuning.LEAST_PIECE}, not {self._length}"
+            )
+        self._watch = Watch()
+        self._progress = stored.Progress()
+        self._scorer, self._calibration = self._stages(hop=0)
+
+    def _stages(self, hop: int) -> tuple[Scorer, Calibration]:
+        settings = self.settings
+        shares = tuning.SHARES_IQ if hop else tuning.SHARES_POWER
+        observations = settings.calibration_pulses // self._length
+        return (
+            Scorer(self.n_cells, self._length, hop, settings.balance, self._watch),
+            Calibration(self.n_cells, settings.pfa, shares, observations),
+        )
+
+    @property
+    def warm(self) -> bool:
+        return self._calibration.warm
+
+    @property
+    def thresholded(self) -> bool:
+        return self._scorer.meter.thresholded
+
+    def process(
+        self,
+        samples: np.ndarray,
+        is_iq: bool,
+        first_pulse: int,
+        prf_hz: float | None = None,
+        levels: bool = False,
+    ) -> Detections:
+        """Take (pulses, cells) of power or (pulses, 2 * cells) of I and Q, as contiguous floats.
+
+        With `levels`, power, threshold and clutter have a row for each observation that ended.
+        """
+        if prf_hz is not None and not 0 < prf_hz < np.inf:
+            raise InputError(f"prf_hz must be a positive number, not {prf_hz}")
+        progress, length, decided = self._progress, self._length, []
+        if len(samples):
+            self._suit(is_iq, prf_hz)
+            decided += self._jump(first_pulse)
+            progress.next_pulse = first_pulse + len(samples)
+        for start, end in stretches(first_pulse, len(samples), length):
+            at = (first_pulse + start) % length
+            if not progress.begun:
+                self._scorer.begin()
+                self._scorer.skip(0, at)
+                progress.begun = True
+            progress.invalid += self._scorer.add(samples[start:end], at)
+            if at + end - start == length:
+                decided.append(self._decide(first_pulse + end - 1))
+        return self._gathered(decided, is_iq, prf_hz, levels)
+
+    def _suit(self, is_iq: bool, prf_hz: float | None) -> None:
+        """Start afresh unless the stages fit these samples."""
+        hop, wanted = self._scorer.hop, 0
+        if is_iq:
+            ideal = ideal_hop(self._length, prf_hz, self.settings.wavelength_m)
+            if hop and (prf_hz is None or 0.6 < ideal / hop < 1.7):
+                return
+            wanted = 2 ** round(math.log2(ideal))
+        if wanted != hop:
+            self._scorer, self._calibration = self._stages(wanted)
+            self._progress.begun = False
+
+    def _jump(self, first_pulse: int) -> list[Decisions]:
+        """Bridge a gap. An observation whose end was lost is decided if it is not yet too late."""
+        progress, length = self._progress, self._length
+        if not progress.begun or first_pulse == progress.next_pulse:
+            return []
+        at = progress.next_pulse % length
+        start = progress.next_pulse - at
+        if not progress.next_pulse < first_pulse < start + length + length // 4:
+            progress.begun = False
+            return []
+        self._scorer.skip(at, min(first_pulse - start, length))
+        return [self._decide(start + length - 1)] if first_pulse >= start + length else []
+
+    def _decide(self, pulse: int) -> Decisions:
+        scorer, unit = self._scorer, self._scorer.meter.unit
+        verdict = self._calibration.judge(*scorer.scores())
+        fires = verdict.excess > verdict.needed
+        fired = fires.any(axis=0)
+        cells = np.flatnonzero(fired)
+        # A cell is described by the strongest test that fired, or else by its steady power.
+        test = np.where(fired, np.where(fires, verdict.excess, -np.inf).argmax(axis=0), STEADY)
+        excess, needed = (
+            part[test, np.arange(self.n_cells)].astype(float)
+            for part in (verdict.excess, verdict.needed)
+        )
+        clutter = unit * np.exp(verdict.expected[STEADY].astype(float))
+        with np.errstate(over="ignore"):
+            decisions = {
+                "pulse": np.full(len(cells), pulse),
+                "cell": cells,
+                "snr_db": DECIBELS * excess[cells],
+                "power": np.nan_to_num(clutter * np.exp(excess))[None],
+                "threshold": np.where(needed < np.inf, clutter * np.exp(needed), np.inf)[None],
+                "clutter": np.nan_to_num(clutter)[None],
+            }
+        if scorer.line:
+            decisions["doppler"] = scorer.line.doppler(cells, fires[LINE, cells])
+            self._watch.finish(pulse, fired, scorer.line, unit)
+            scorer.line.learn()
+        self._account(verdict, fired)
+        return decisions
+
+    def _account(self, verdict: Verdict, fired: np.ndarray) -> None:
+        progress, calibration = self._progress, self._calibration
+        progress.begun = False
+        progress.tests += self.n_cells
+        counted = np.isfinite(verdict.needed).any(axis=0) & calibration.in_use
+        keep = 1 - 1 / calibration.background.window
+        progress.recent_tests = keep * progress.recent_tests + np.count_nonzero(counted)
+        progress.recent_fired = keep * progress.recent_fired + np.count_nonzero(fired & counted)
+        level = verdict.expected[STEADY]
+        level = level[level == level]
+        if len(level) and not WORKABLE[0] < math.exp(level.mean()) < WORKABLE[1]:
+            self._scorer, self._calibration = self._stages(self._scorer.hop)
+            progress.repairs += 1
+
+    def _gathered(
+        self, decided: list[Decisions], is_iq: bool, prf_hz: float | None, levels: bool
+    ) -> Detections:
+        def joined(name: str, empty: np.ndarray) -> np.ndarray:
+            return np.concatenate([each[name] for each in decided]) if decided else empty
+
+        none, no_index = np.empty(0), np.empty(0, np.int64)
+        found = Detections(
+            joined("pulse", no_index), joined("cell", no_index), joined("snr_db", none), self.warm
+        )
+        if is_iq:
+            found.doppler = joined("doppler", none)
+            if prf_hz:
+                found.doppler_hz = found.doppler * prf_hz
+                if self.settings.wavelength_m:
+                    found.velocity_mps = found.doppler_hz * self.settings.wavelength_m / 2
+        if levels:
+            found.power, found.threshold, found.clutter = (
+                joined(name, np.empty((0, self.n_cells)))
+                for name in ("power", "threshold", "clutter")
+            )
+        return found
+
+    def watch(self, cell: int) -> None:
+        """Keep this cell's samples from the next observation on. The last 8 cells are kept."""
+        if not isinstance(cell, int | np.integer) or not 0 <= cell < self.n_cells:
+            raise InputError(f"cell must be from 0 to {self.n_cells - 1}, not {cell!r}")
+        self._watch.ask(int(cell))
+
+    def doppler_time(self, cell: int) -> DopplerTime | None:
+        """The cell's last finished observation. This watches the cell too, and gives None until
+        it has been watched through an observation of I/Q. Any thread may call it."""
+        self.watch(cell)
+        kept = self._watch.kept.get(cell)
+        return kept.picture() if kept else None
+
+    def status(self) -> Status:
+        """`factor` is that of the steady power, in the median cell."""
+        progress, calibration = self._progress, self._calibration
+        needed = calibration.needed()[STEADY]
+        needed = needed[np.isfinite(needed)]
+        return Status(
+            warm=self.warm,
+            factor=math.exp(min(np.median(needed), 700)) if len(needed) else math.nan,
+            exceedance_rate=progress.recent_fired / (progress.recent_tests or math.nan),
+            tests=progress.tests,
+            repairs=progress.repairs,
+            invalid_samples=progress.invalid,
+            coefficients=(math.nan,) * 3,
+            innovation_autocorrelation=math.nan,
+        )
+
+    def _shape(self) -> stored.Shape:
+        return stored.Shape(self.n_cells, self._length, self.settings.balance)
+
+    def state(self) -> dict[str, np.ndarray]:
+        """A copy of all that has been learned, and of the observation under way."""
+        return stored.saved(
+            self._shape(), self.settings.pfa, self._progress, self._scorer, self._calibration
+        )
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        """Go on from `state()`. The Pfa may differ; a state that does not fit changes nothing."""
+        hop, pfa, progress = stored.header(state, self._shape())
+        scorer, calibration = self._stages(hop)
+        stored.load(state, scorer, calibration)
+        if pfa != self.settings.pfa:
+            calibration.fit(np.arange(len(calibration.due)))
+        self._scorer, self._calibration, self._progress = scorer, calibration, progress
+
+    def precompile(self) -> None:
+        """Compile, or load from the cache, all that `process` can need. This one learns nothing."""
+        spare = Observer(2, Settings(observation_pulses=64, balance=self.settings.balance))
+        for is_iq in (False, True):
+            for kind in (np.float32, np.float64):
+                samples = np.arange(1, 1 + 256 * (1 + is_iq), dtype=kind).reshape(128, -1)
+                samples.setflags(write=False)
+                spare.process(samples, is_iq, 0)

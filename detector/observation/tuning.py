@@ -1,0 +1,44 @@
+"""Every tuning value of the observation mode. docs/small-targets.md gives the reasons."""
+
+# Spectra. A frame is three hops long and is padded to four, so there are 4 * hop bins.
+HOP_S = 0.064  # at X band: a floating target's echo stays in one bin for about three of these
+HOP_WAVELENGTH_M = 0.032  # that time goes as the root of the wavelength
+USUAL_OBSERVATION, USUAL_HOP = 1024, 64  # pulses, where the PRF is not known
+HOP_RANGE = 4, 1024  # pulses
+SHAPE_FRAMES = 2048  # frames, of all a strip's cells, in the sea's mean spectrum
+
+# The line.
+REFERENCE_LOOKS = 3  # independent samples in the six reference bins
+JUMP = 1e-3  # chance, in each frame, that the line goes on at any other Doppler
+MOST_CONTRAST = 1e4  # of a bin over its reference; keeps the likelihoods within float32
+
+# Energy.
+PIECES, LEAST_PIECE = 16, 16  # an observation's power is summed in pieces; pulses in one
+LEAST_SHARE = 0.25  # of an observation's pulses, for a cell to be tested
+
+# The tests, and their shares of the Pfa.
+STEADY, BRIEF, LINE = range(3)
+SHARES_IQ, SHARES_POWER = (0.1, 0.1, 0.8), (0.85, 0.15)
+STEADY_IN_LINE, MOST_STEADY = 0.3, 2.5  # weight of the steady score in the line test, and its cap
+
+# Background: each score's level and spread.
+WINDOW_RANGE = 32, 256  # observations
+WINDOW_SCORES = 256  # at least, of all cells together
+LEVEL_STRIDES = 1, 2, 4  # ignores targets up to 4 cells long
+WIDE_STRIDES = 1, 3, 9
+LEAST_SHIFT = 1.0  # spreads: a smaller change in all neighbours at once is chance
+
+# Tail.
+ZONE_CELLS = 32
+TAIL_EXCEEDANCES = 50  # false alarms' worth of scores that a zone tries to remember
+ZONE_SCORES = 4096, 16384  # least and most that a zone remembers
+SHARED_SCORES = 2**18  # or its part of these, if that is more
+TAIL_RANK_POWER = 0.6  # of n scores, the highest n ** this are the tail
+SHAPE_PRIOR = 0.7, 0.35  # mean and deviation of the tail's shape: 0.5 Gaussian, 1 exponential
+SHAPE_BETWEEN_ZONES = 0.15  # how far a zone's shape is expected to lie from the others'
+FIRST_OBSERVATIONS, FIRST_SCORES, WARM_SCORES = 3, 8, 128
+
+# Targets, which are not learned from.
+FAR_OUT = 100  # times rarer than both the Pfa and anything that the memory should hold
+STAY_OBSERVATIONS, STAY_DEVIATIONS = 16, 4.0
+TRAIL_SPREADS, TRAIL_OBSERVATIONS, TRAIL_CELLS = 4.0, 4, 8
