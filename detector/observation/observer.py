@@ -14,7 +14,7 @@ from detector.observation.picture import DopplerTime, Watch
 from detector.observation.scorer import Scorer
 from detector.observation.spectrum import ideal_hop
 from detector.observation.tuning import LINE, STEADY
-from ingest.arrange import stretches
+from ingest.arrange import intervals
 from ingest.errors import InputError
 
 DECIBELS = 10 / math.log(10)  # in a natural logarithm of power
@@ -75,7 +75,7 @@ class Observer:
             self._suit(is_iq, prf_hz)
             decided += self._jump(first_pulse)
             progress.next_pulse = first_pulse + len(samples)
-        for start, end in stretches(first_pulse, len(samples), length):
+        for start, end in intervals(first_pulse, len(samples), length):
             at = (first_pulse + start) % length
             if not progress.begun:
                 self._scorer.begin()

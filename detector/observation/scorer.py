@@ -10,7 +10,7 @@ from detector.observation.picture import Watch
 from detector.observation.spectrum import Frames
 from ingest.compiled import aligned_zeros
 
-STRETCH = 64  # pulses between renewals of the receiver's balance
+INTERVAL = 64  # pulses between renewals of the receiver's balance
 CACHED_SAMPLES = 2**15  # conditioned at a time
 
 
@@ -22,9 +22,9 @@ class Scorer:
         self.meter = PowerMeter(n_cells, balanced)
         self.energy = Energy(n_cells, length, is_iq=hop > 0)
         self.line = LineSearch(n_cells, Frames(length, hop)) if hop else None
-        n_rows = min(STRETCH, max(1, CACHED_SAMPLES // n_cells))
+        n_rows = min(INTERVAL, max(1, CACHED_SAMPLES // n_cells))
         self._conditioned = aligned_zeros((n_rows, 2 * n_cells if hop else n_cells))
-        self._cuts = STRETCH, self.energy.piece, hop or length, length
+        self._cuts = INTERVAL, self.energy.piece, hop or length, length
 
     def begin(self) -> None:
         self.energy.begin()
@@ -44,8 +44,8 @@ class Scorer:
             for start in range(at, cut, len(self._conditioned)):
                 stop = min(cut, start + len(self._conditioned))
                 invalid += self._take(samples[start - first : stop - first], start)
-            if cut % STRETCH == 0 or cut == self._length:
-                self.meter.close_stretch()
+            if cut % INTERVAL == 0 or cut == self._length:
+                self.meter.close_interval()
             at = cut
         return invalid
 
