@@ -1,4 +1,4 @@
-"""Plots of one radar to a tracker, as ASTERIX over UDP."""
+"""Plots and tracks of one radar to a tracker, as ASTERIX over UDP."""
 
 import time
 from collections.abc import Iterable
@@ -6,7 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from detector.output.asterix import reports
-from detector.output.asterix.reports import N_SECTORS, PolarPlot
+from detector.output.asterix.antenna import Antenna
+from detector.output.asterix.reports import N_TRACK_NUMBERS, PolarPlot
+from detector.output.tracks import Track, TrackNumbers
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.live.udp import open_sender
@@ -25,7 +27,8 @@ class AsterixSender:
         self.unsent_datagrams = 0
         self._source = bytes([sac, sic])
         self._socket, self._address = open_sender(url)
-        self._sector: int | None = None
+        self._antenna = Antenna()
+        self._numbers = TrackNumbers(N_TRACK_NUMBERS)
         self._north_ns: int | None = None
 
     def send_plots(self, plots: Iterable[PolarPlot]) -> None:
@@ -37,35 +40,37 @@ class AsterixSender:
                 self.unplaced_plots += 1
         self._send(48, records)
 
-    def follow_antenna(self, block: PulseBlock) -> None:
-        """Mark each sector, and north, that a clockwise antenna entered during these pulses."""
-        if block.azimuth_deg is None:
-            return
-        start_ns = time.time_ns() if block.time_ns is None else block.time_ns
+    def send_tracks(self, tracks: Iterable[Track]) -> None:
         records = []
-        sectors = np.floor(block.azimuth_deg * (N_SECTORS / 360)) % N_SECTORS
-        for pulse in np.flatnonzero(np.isfinite(sectors) & (np.diff(sectors, prepend=-1) != 0)):
-            time_ns = start_ns + (round(pulse * 1e9 / block.prf_hz) if block.prf_hz else 0)
-            records += self._enter(int(sectors[pulse]), time_ns)
+        for track in tracks:
+            try:
+                if (number := self._numbers.of(track)) is None:
+                    raise InputError("every track number is taken")
+                records.append(reports.track_record(self._source, number, track))
+            except InputError:
+                self.unplaced_plots += 1
+        self._send(48, records)
+
+    def follow_antenna(self, block: PulseBlock) -> None:
+        """Mark each sector, and north, that a turning antenna entered during these pulses."""
+        if (bearings_deg := block.bearings_deg()) is None:
+            return
+        times_ns = block.times_ns()
+        if times_ns is None:
+            times_ns = np.zeros(block.n_pulses, np.int64)
+        if block.time_ns is None and block.pulse_time_ns is None:
+            times_ns = times_ns - times_ns[0] + time.time_ns()
+        records = []
+        for sector, time_ns in self._antenna.follow(bearings_deg, times_ns):
+            if sector == 0:
+                rotation_s = None if self._north_ns is None else (time_ns - self._north_ns) / 1e9
+                records.append(reports.north_record(self._source, time_ns, rotation_s))
+                self._north_ns = time_ns
+            records.append(reports.sector_record(self._source, time_ns, sector))
         self._send(34, records)
 
     def close(self) -> None:
         self._socket.close()
-
-    def _enter(self, sector: int, time_ns: int) -> list[bytes]:
-        previous = sector if self._sector is None else self._sector
-        n_crossed = (sector - previous) % N_SECTORS
-        if n_crossed == N_SECTORS - 1:
-            return []  # the encoder jittered back over a boundary that is marked already
-        self._sector = sector
-        records = []
-        for crossed in range(previous + 1, previous + 1 + n_crossed):
-            if crossed == N_SECTORS:
-                rotation_s = None if self._north_ns is None else (time_ns - self._north_ns) / 1e9
-                records.append(reports.north_record(self._source, time_ns, rotation_s))
-                self._north_ns = time_ns
-            records.append(reports.sector_record(self._source, time_ns, crossed % N_SECTORS))
-        return records
 
     def _send(self, category: int, records: list[bytes]) -> None:
         for block in reports.data_blocks(category, records):
