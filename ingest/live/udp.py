@@ -18,6 +18,7 @@ from ingest.errors import InputError
 MAX_DATAGRAM_BYTES = 65_535
 RECEIVE_BUFFER_BYTES = 16 << 20
 
+_IP_PKTINFO = 8  # Linux's; Python names it from 3.12 on
 _log = logging.getLogger("ingest.live")
 
 
@@ -30,13 +31,19 @@ class _Endpoint:
     ttl: int
 
 
-def open_receiver(url: str, buffer_bytes: int = RECEIVE_BUFFER_BYTES) -> socket.socket:
+def open_receiver(
+    url: str, buffer_bytes: int = RECEIVE_BUFFER_BYTES, share_broadcasts: bool = False
+) -> socket.socket:
     """A bound socket; for a multicast address it has joined the group."""
     with _opening(url) as (udp, endpoint):
-        if endpoint.multicast:
+        hears_broadcasts = endpoint.host == "0.0.0.0" or endpoint.host.endswith(".255")
+        if endpoint.multicast or (share_broadcasts and hears_broadcasts and endpoint.port):
             udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # others may listen too
+        if endpoint.multicast:
             membership = socket.inet_aton(endpoint.host) + endpoint.interface
             udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+        if endpoint.host == "0.0.0.0" and sys.platform == "linux":
+            udp.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
         udp.bind((endpoint.host, endpoint.port))
         if (granted := _ask_for_buffer(udp, buffer_bytes)) < buffer_bytes:
             setting = "net.core.rmem_max" if sys.platform == "linux" else "the system's limit"
@@ -55,11 +62,20 @@ def _ask_for_buffer(udp: socket.socket, n_bytes: int) -> int:
     return granted // 2 if sys.platform == "linux" else granted  # Linux adds its own overhead
 
 
+def receive(udp: socket.socket) -> tuple[bytes, str | None]:
+    """A datagram, and where it was sent if the socket hears several addresses and Linux says."""
+    if sys.platform != "linux":
+        return udp.recv(MAX_DATAGRAM_BYTES), None
+    data, notes, _, _ = udp.recvmsg(MAX_DATAGRAM_BYTES, 64)
+    return data, socket.inet_ntoa(notes[0][2][8:12]) if notes else None
+
+
 def open_sender(url: str) -> tuple[socket.socket, tuple[str, int]]:
     """A socket, and the address to give to its `sendto`."""
     with _opening(url) as (udp, endpoint):
         if not endpoint.port:
             raise InputError("datagrams cannot be sent to port 0")
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)  # usual for NMEA on a ship
         if endpoint.multicast:
             udp.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, endpoint.interface)
             udp.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, endpoint.ttl)
