@@ -28,6 +28,14 @@ def ray_session(address: str) -> Iterator[ModuleType]:
         ray.init(address, include_dashboard=False, log_to_driver=False, logging_level=logging.ERROR)
     except (ConnectionError, ray.exceptions.RayError) as error:
         raise InputError(f"cannot join the Ray cluster at {address}: {error}") from None
+    except RuntimeError as error:
+        if "mismatch" not in str(error).lower():
+            raise
+        ray.shutdown()
+        raise InputError(
+            f"the Ray cluster at {address} runs other versions of Ray or Python; install the same "
+            f"on every node. {' '.join(str(error).split())}"
+        ) from None
     try:
         yield ray
     finally:

@@ -56,6 +56,22 @@ class ServiceSettings(Declared):
         "A stream without pulses for this long is forgotten, unless the configuration names it.",
         minimum=0.01,
     )
+    nmea_input: tuple[str, ...] = setting(
+        (),
+        "Where the own position and heading come from, as NMEA 0183: a udp:// address to bind or "
+        "a tcp:// server. May be given several times.",
+    )
+    azimuth_from: str = setting(
+        "bow",
+        "With nmea_input: what the radar's azimuth is measured from. north needs no heading.",
+        choices=("bow", "north"),
+    )
+    navigation_stale_s: float = setting(
+        5.0, "An own position or heading that is this old is stale.", minimum=0.01
+    )
+    nmea_output: str | None = setting(
+        None, "Where to send contacts as NMEA TTM, such as udp://127.0.0.1:10110."
+    )
     checkpoint_dir: str | None = setting(None, "Folder for checkpoints, to restart warm.")
     checkpoint_s: float = setting(5.0, "Time between checkpoints of a stream.", minimum=0.01)
     curve_key: str | None = setting(
@@ -78,7 +94,7 @@ class ServiceSettings(Declared):
     )
 
     def __post_init__(self) -> None:
-        for name in ("input", "allow", "allow_feeds", "allow_subscribers"):
+        for name in ("input", "nmea_input", "allow", "allow_feeds", "allow_subscribers"):
             if isinstance(value := getattr(self, name), str):
                 object.__setattr__(self, name, (value,))
         super().__post_init__()
@@ -146,10 +162,15 @@ class FeedSettings(Declared):
 
 @dataclass(frozen=True, kw_only=True)
 class AsterixSettings(Declared):
-    """Plots to a tracker, as ASTERIX CAT048 with CAT034 north and sector messages."""
+    """Plots and contacts to a tracker, as ASTERIX CAT048 with CAT034 north and sector messages."""
 
     asterix_output: str | None = setting(
         None, "Where to send ASTERIX plots, such as udp://127.0.0.1:8600."
+    )
+    asterix_reports: str = setting(
+        "both",
+        "What goes out as CAT048. Contacts carry a track number and a velocity.",
+        choices=("both", "plots", "contacts"),
     )
     asterix_sac: int | None = setting(
         None, "System area code; a CAT240 radar's own, or 0, if not given.", minimum=0, maximum=255

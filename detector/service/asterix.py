@@ -1,26 +1,36 @@
-"""A stream's plots as ASTERIX."""
+"""A stream's plots and contacts as ASTERIX."""
 
 import math
 import re
 import time
+from collections.abc import Iterable
 
 from detector.config import Config
 from detector.config.service import AsterixSettings, FeedSettings
 from detector.output.asterix.reports import PolarPlot
 from detector.output.asterix.sender import AsterixSender
+from detector.output.tracks import Track
 from detector.plots import Plot
 
 
 class AsterixOutput:
-    def __init__(self, sender: AsterixSender, fixed_azimuth_deg: float | None) -> None:
+    def __init__(
+        self, sender: AsterixSender, fixed_azimuth_deg: float | None, reports: str = "both"
+    ) -> None:
         self.sender = sender
+        self._reports = reports
         self._azimuth_deg = math.nan if fixed_azimuth_deg is None else fixed_azimuth_deg
 
     def send(self, plots: list[Plot]) -> bool:
         """Whether every plot had a position to report."""
         unplaced = self.sender.unplaced_plots
-        self.sender.send_plots(map(self._polar, plots))
+        if self._reports != "contacts":
+            self.sender.send_plots(map(self._polar, plots))
         return self.sender.unplaced_plots == unplaced
+
+    def send_tracks(self, tracks: Iterable[Track]) -> None:
+        if self._reports != "plots":
+            self.sender.send_tracks(tracks)
 
     def _polar(self, plot: Plot) -> PolarPlot:
         return PolarPlot(
@@ -38,7 +48,7 @@ def open_asterix(config: Config, stream: str | None) -> AsterixOutput | None:
     if settings.asterix_output is None:
         return None
     sac, sic = 0, 1
-    codes = re.fullmatch(r"(\d+)-(\d+)", stream or "")
+    codes = re.fullmatch(r"(\d+)-(\d+)(?:[._].*)?", stream or "")
     if codes and config.get(FeedSettings).input_format == "cat240":
         sac, sic = map(int, codes.groups())
     sender = AsterixSender(
@@ -46,4 +56,4 @@ def open_asterix(config: Config, stream: str | None) -> AsterixOutput | None:
         sac if settings.asterix_sac is None else settings.asterix_sac,
         sic if settings.asterix_sic is None else settings.asterix_sic,
     )
-    return AsterixOutput(sender, settings.asterix_azimuth_deg)
+    return AsterixOutput(sender, settings.asterix_azimuth_deg, settings.asterix_reports)

@@ -1,16 +1,11 @@
 """The messages that wait for the detector: bounded in bytes and in age, and fair to each stream."""
 
 from collections import deque
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
-
-import numpy as np
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from detector.config.service import ServiceSettings
-from ingest.block import PulseBlock
-
-if TYPE_CHECKING:
-    from detector.service.stream import Stream
+from ingest.block import PulseBlock, follows, joined
 
 OVERHEAD_BYTES = 1024  # about what the objects around a message's samples take
 _MERGEABLE_BYTES = 128 << 10  # beyond it, copying costs more than a call saves
@@ -24,7 +19,22 @@ class Waiting:
     patient: bool
 
 
-class Backlog:
+class Queue:
+    """One stream's messages that wait, and the count of its pulses that were shed."""
+
+    def __init__(self) -> None:
+        self.waiting: deque[Waiting] = deque()
+        self.waiting_bytes = 0
+        self.shed = 0
+
+    def count_shed(self, n_pulses: int) -> None:
+        self.shed += n_pulses
+
+
+Q = TypeVar("Q", bound=Queue)
+
+
+class Backlog(Generic[Q]):
     """A queue for each stream, served in turn.
 
     A patient message is never shed: once enough of them wait, `has_room` is false and the input
@@ -35,13 +45,13 @@ class Backlog:
     def __init__(self, settings: ServiceSettings) -> None:
         self.bytes = 0
         self.has_room = True
-        self.turns: deque[Stream] = deque()
+        self.turns: deque[Q] = deque()
         self._patient_bytes = 0
         self._max_bytes = settings.queue_bytes
         self._merge_bytes = min(settings.merge_bytes, settings.queue_bytes)
         self._max_delay_ns = round(settings.max_delay_s * 1e9)
 
-    def put(self, stream: "Stream", block: PulseBlock, received_ns: int, patient: bool) -> None:
+    def put(self, stream: Q, block: PulseBlock, received_ns: int, patient: bool) -> None:
         size = block.samples.nbytes + OVERHEAD_BYTES
         if not stream.waiting:
             self.turns.append(stream)
@@ -54,7 +64,7 @@ class Backlog:
         if self.bytes > self._max_bytes:
             self._make_room()
 
-    def take(self, now_ns: int) -> tuple["Stream", PulseBlock, list[int]]:
+    def take(self, now_ns: int) -> tuple[Q, PulseBlock, list[int]]:
         """The next stream's oldest messages as one block, and when each was received."""
         stream = self.turns.popleft()
         waiting = stream.waiting
@@ -68,12 +78,12 @@ class Backlog:
                 waiting
                 and waiting[0].size <= _MERGEABLE_BYTES
                 and (total := total + waiting[0].size) <= self._merge_bytes
-                and _follows(blocks[-1], waiting[0].block)
+                and follows(blocks[-1], waiting[0].block)
             ):
                 entry = self._pop(stream)
                 blocks.append(entry.block)
                 receipts.append(entry.received_ns)
-            block = _joined(blocks)
+            block = joined(blocks)
             if waiting:
                 self.turns.append(stream)
         self.has_room = self._patient_bytes < self._merge_bytes or not self._patient_bytes
@@ -98,10 +108,10 @@ class Backlog:
                 return
             self._shed(max(spare, key=lambda stream: stream.waiting_bytes))
 
-    def _shed(self, stream: "Stream") -> None:
+    def _shed(self, stream: Q) -> None:
         stream.count_shed(self._pop(stream).block.n_pulses)
 
-    def _pop(self, stream: "Stream") -> Waiting:
+    def _pop(self, stream: Q) -> Waiting:
         entry = stream.waiting.popleft()
         stream.waiting_bytes -= entry.size
         self.bytes -= entry.size
@@ -110,37 +120,6 @@ class Backlog:
         return entry
 
 
-def _has_spare(stream: "Stream") -> bool:
+def _has_spare(stream: Queue) -> bool:
     """A stream keeps its newest message, so that even the largest gets through."""
     return len(stream.waiting) > 1 and not stream.waiting[0].patient
-
-
-def _follows(last: PulseBlock, block: PulseBlock) -> bool:
-    """Whether joining the two blocks loses nothing that they say."""
-    before, after = last.samples, block.samples
-    if last.time_ns is None or block.time_ns is None or last.prf_hz is None:
-        on_time = last.time_ns == block.time_ns and (last.time_ns is None or last.prf_hz is None)
-    else:
-        on_time = abs(block.time_ns - last.time_ns - len(before) * 1e9 / last.prf_hz) <= 1
-    return (
-        on_time
-        and block.seq == last.seq + len(before)
-        and after.shape[1:] == before.shape[1:]
-        and after.dtype == before.dtype
-        and block.scale == last.scale
-        and block.db_per_count == last.db_per_count
-        and block.prf_hz == last.prf_hz
-        and block.range0_m == last.range0_m
-        and block.range_step_m == last.range_step_m
-        and (block.azimuth_deg is None) == (last.azimuth_deg is None)
-    )
-
-
-def _joined(blocks: list[PulseBlock]) -> PulseBlock:
-    if len(blocks) == 1:
-        return blocks[0]
-    joined = replace(blocks[0], samples=np.concatenate([block.samples for block in blocks]))
-    azimuths = [block.azimuth_deg for block in blocks if block.azimuth_deg is not None]
-    if azimuths:
-        joined.azimuth_deg = np.concatenate(azimuths)
-    return joined

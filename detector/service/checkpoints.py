@@ -64,6 +64,7 @@ class Checkpoints:
         self.written = 0
         self.failed = 0
         self.set_aside_count = 0
+        self.unwritten: set[str] = set()  # streams whose latest state is not on disk
         self._protected: set[str] = set()
         self._log = LimitedLog()
         self._last: Future[None] | None = None
@@ -80,6 +81,14 @@ class Checkpoints:
     def busy(self) -> bool:
         return self._last is not None and not self._last.done()
 
+    def holds(self, stream: str) -> bool:
+        return os.path.isfile(self._path(stream))
+
+    def wait(self) -> None:
+        """Until all that was handed in is written, or has failed."""
+        if self._last is not None:
+            self._last.exception()
+
     def load(self, stream: str) -> Checkpoint | None:
         if not self._path(stream).exists():
             return None
@@ -90,7 +99,9 @@ class Checkpoints:
             return None
 
     def save(self, stream: str, checkpoint: Checkpoint) -> None:
-        if stream not in self._protected:
+        if stream in self._protected:
+            self.unwritten.add(stream)
+        else:
             self._last = self._writer.submit(self._write, stream, checkpoint)
 
     def remove(self, stream: str) -> None:
@@ -121,9 +132,12 @@ class Checkpoints:
 
     def _write(self, stream: str, checkpoint: Checkpoint) -> None:
         try:
+            self.folder.mkdir(parents=True, exist_ok=True)  # a cleaner may have taken it
             write_checkpoint(self._path(stream), checkpoint)
+            self.unwritten.discard(stream)
             self.written += 1
         except Exception as error:  # nobody reads this thread's result
+            self.unwritten.add(stream)
             self.failed += 1
             text = f"cannot write the checkpoint of {stream}: {error}"
             self._log.report(logging.ERROR, "checkpoint_failed", text, stream=stream)

@@ -2,19 +2,27 @@
 
 import logging
 from time import monotonic_ns
+from typing import TYPE_CHECKING
 
 from detector.config import Config
+from detector.config.detection import Settings
 from detector.config.service import ServiceSettings
 from detector.service.access import Access
 from detector.service.backlog import Backlog
 from detector.service.checkpoints import Checkpoints
 from detector.service.inputs import Input
 from detector.service.logs import LimitedLog
+from detector.service.navigation import navigation_problem
 from detector.service.publisher import Publisher
 from detector.service.stream import Stream
+from detector.service.vigil import Vigil
 from ingest.errors import InputError
 from ingest.wire import REASONS, Message, Rejected
 from ingest.wording import counted
+
+if TYPE_CHECKING:
+    from detector.output.nmea import TtmSender
+    from ingest.nmea.navigation import Navigation
 
 STALLED_NS = 30_000_000_000
 
@@ -22,10 +30,15 @@ _TICK_NS = 20_000_000
 _DRAIN_NS = 1_000_000_000
 _IDLE_NS = 50_000
 _READS_IN_A_ROW = 256
+_MAX_REFUSED_STREAMS = 16
 
 
-class Engine:
-    """Runs on one thread. Others may read its counts and set `stopping`."""
+class ServiceLoop:
+    """Runs on one thread. Others may read its counts and set `stopping`.
+
+    `refused` holds the streams of which no message has been taken yet. They use none of
+    `max_streams` and have no metrics of their own, but show in the health and in the scope.
+    """
 
     def __init__(
         self,
@@ -33,19 +46,25 @@ class Engine:
         access: Access,
         publisher: Publisher,
         checkpoints: Checkpoints | None,
+        navigation: "Navigation | None" = None,
+        nmea: "TtmSender | None" = None,
     ) -> None:
         self.access = access
         self.checkpoints = checkpoints
+        self.navigation = navigation
+        self.nmea = nmea
         self.streams: dict[str, Stream] = {}
+        self.refused: dict[str, Stream] = {}
         self.rejected = dict.fromkeys(REASONS, 0)
         self.evicted = 0
         self.stopping = False
         self._config = config
         self._settings = settings = config.get(ServiceSettings)
-        self.backlog = Backlog(settings)
+        self.backlog: Backlog[Stream] = Backlog(settings)
         self._publisher = publisher
         self._input: Input | None = None
         self._log = LimitedLog()
+        self._nameless = Vigil(Settings(), settings.silent_s)  # of messages that name no stream
         self._tick_ns = 0
         self._saved: dict[str, tuple[int, int]] = {}  # when, and the stream's progress by then
         pulls = settings.input_socket == "pull"
@@ -64,10 +83,33 @@ class Engine:
     def disconnects(self) -> int:
         return self._input.disconnects if self._input else 0
 
+    @property
+    def late_records(self) -> int:
+        return self._input.late_records if self._input else 0
+
+    def all_streams(self) -> list[Stream]:
+        """Those that are held, and those that are blind for want of a message that can be taken."""
+        return [
+            *self.streams.copy().values(),
+            *filter(Stream.blindness, self.refused.copy().values()),
+        ]
+
     def problems(self) -> list[str]:
         """Why the service is unhealthy; empty if it is not."""
-        streams = list(self.streams.values())
-        found = [f"stream {stream.name} is silent" for stream in streams if stream.is_silent()]
+        streams, found = self.all_streams(), []
+        for stream in streams:
+            if reason := stream.blindness():
+                found.append(f"stream {stream.name} is blind: {reason}")
+            elif stream.is_silent():
+                found.append(f"stream {stream.name} is silent")
+            if self.navigation is None and (problem := stream.navigation_problem()):
+                found.append(f"stream {stream.name}: {problem}")
+        if self.navigation is not None:
+            ages_s = self.navigation.ages_s(monotonic_ns())
+            found += filter(None, [navigation_problem(ages_s, self.navigation.stale_s)])
+        is_recent = monotonic_ns() - self._nameless.refused_ns < self._settings.silent_s * 1e9
+        if is_recent and all(map(Stream.is_silent, streams)):
+            found += filter(None, [self._nameless.blindness(0)])
         if self.evicted and not streams:
             found.append("every stream fell silent and was evicted")
         if self.stalled:
@@ -77,7 +119,7 @@ class Engine:
     def attach(self, source: Input) -> None:
         """Become ready. The streams that the configuration names are due from now."""
         for name in self._config.streams:
-            self.streams[name] = Stream(name, self._config, self._publisher, self._log)
+            self.streams[name] = self._new_stream(name)
         self._tick_ns = monotonic_ns()
         self._input = source
 
@@ -95,8 +137,11 @@ class Engine:
         self._finish(source)
 
     def close(self) -> None:
-        for stream in self.streams.values():
+        for stream in (*self.streams.values(), *self.refused.values()):
             stream.close()
+
+    def _new_stream(self, name: str) -> Stream:
+        return Stream(name, self._config, self._publisher, self._log, self.navigation, self.nmea)
 
     def _take_in(self, source: Input, wait: bool) -> None:
         backlog = self.backlog
@@ -130,6 +175,8 @@ class Engine:
         else:
             return
         stream.heard_ns = received_ns
+        if self.navigation is not None:
+            self.navigation.stamp(block, received_ns)
         self.backlog.put(stream, block, received_ns, self._all_wait or (patient and self._may_wait))
 
     def _admit_out_of_order(self, stream: Stream, message: Message) -> int:
@@ -152,8 +199,10 @@ class Engine:
         if stream is None:
             if len(self.streams) >= self._settings.max_streams:
                 detail = f"no room for stream {name}: max_streams is {self._settings.max_streams}"
-                raise Rejected("too_many_streams", detail)
-            stream = self.streams[name] = Stream(name, self._config, self._publisher, self._log)
+                rejected = Rejected("too_many_streams", detail)
+                rejected.stream = name
+                raise rejected
+            stream = self.streams[name] = self.refused.pop(name, None) or self._new_stream(name)
         text = f"stream {name} began, with {counted(n_cells, 'cell')}"
         if self.checkpoints and (checkpoint := self.checkpoints.load(name)):
             try:
@@ -176,16 +225,21 @@ class Engine:
             self._reject(error, stream.name, len(receipts))
 
     def _reject(self, error: Exception, name: str | None = None, count: int = 1) -> None:
+        """`name` is given where the stream took the messages, and its chain refused them."""
         fault = None if isinstance(error, InputError) else error
         if isinstance(error, Rejected):
             rejected = error
         else:
             rejected = Rejected("internal" if fault else "samples", str(error))
-            rejected.stream = name
+        rejected.stream = rejected.stream or name
         self.rejected[rejected.reason] += count
-        stream = self.streams.get(rejected.stream or "")
-        if stream is not None and rejected.pulses is not None:
-            stream.sequence.reject(rejected.pulses)
+        if rejected.stream is None:
+            self._nameless.refused(str(rejected), count, False, 0, monotonic_ns())
+        elif count and (stream := self._stream_of_refusal(rejected.stream)):
+            if rejected.pulses is not None:
+                stream.sequence.reject(rejected.pulses)
+            had_pulses = name is not None or rejected.pulses is not None
+            stream.vigil.refused(str(rejected), count, had_pulses, stream.pulses, monotonic_ns())
         origin = f" of stream {rejected.stream}" if rejected.stream else ""
         self._log.report(
             logging.ERROR if fault else logging.WARNING,
@@ -195,6 +249,12 @@ class Engine:
             stream=rejected.stream,
             exc_info=fault,
         )
+
+    def _stream_of_refusal(self, name: str) -> Stream | None:
+        stream = self.streams.get(name) or self.refused.get(name)
+        if stream is None and len(self.refused) < _MAX_REFUSED_STREAMS:
+            stream = self.refused[name] = self._new_stream(name)
+        return stream
 
     def _tick(self, source: Input, now_ns: int) -> None:
         self._tick_ns = now_ns
@@ -211,6 +271,11 @@ class Engine:
             idle = stream.quiet_s() >= self._settings.evict_s and not stream.waiting
             if idle and stream.name not in self._config.streams:
                 self._evict(stream)
+        for stream in list(self.refused.values()):
+            if now_ns - stream.vigil.refused_ns >= self._settings.silent_s * 1e9:
+                self.refused.pop(stream.name).close()
+            elif stream.blindness():
+                stream.maintain(now_ns)
         if self.checkpoints and not self.checkpoints.busy:
             # One a tick, the longest unsaved first, so that no pause grows with the stream count.
             before_ns = now_ns - self._settings.checkpoint_s * 1e9
@@ -231,10 +296,11 @@ class Engine:
         self._log.report(logging.WARNING, "evicted", text, stream=stream.name)
 
     def _unsaved(self) -> list[str]:
+        failed = self.checkpoints.unwritten if self.checkpoints else ()
         return [
             name
             for name, (_, progress) in self._saved.items()
-            if self.streams[name].progress != progress
+            if self.streams[name].progress != progress or name in failed
         ]
 
     def _save(self, checkpoints: Checkpoints, name: str) -> None:
@@ -251,8 +317,11 @@ class Engine:
             self._take_turn(now_ns)
         self.backlog.shed_all()
         if self.checkpoints:
-            for name in self._unsaved():
-                self._save(self.checkpoints, name)
+            self.checkpoints.wait()
+            unsaved = self._unsaved()
+            for name, stream in self.streams.items():
+                if name in unsaved or (stream.progress and not self.checkpoints.holds(name)):
+                    self._save(self.checkpoints, name)
         else:
             for stream in self.streams.values():
                 stream.flush_plots()

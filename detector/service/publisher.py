@@ -14,6 +14,16 @@ from ingest.wire import VERSION
 _MORE = int(zmq.SNDMORE)
 _PROFILES = b"profiles"
 _EVENTS_AT_ONCE = 1000
+_BUFFER_BYTES_A_MESSAGE = 64  # Linux doubles it, to about the smallest message
+
+
+def prepare_output(socket: zmq.Socket, settings: ServiceSettings, access: Access) -> None:
+    socket.linger = 1000
+    socket.sndhwm = settings.output_queue
+    # Left alone, the system queues megabytes more for a stalled subscriber.
+    socket.sndbuf = min(max(settings.output_queue * _BUFFER_BYTES_A_MESSAGE, 1 << 13), 1 << 22)
+    socket.maxmsgsize = 4096  # subscribers send only handshakes and topics
+    access.guard(socket, "subscriber")
 
 
 class Publisher:
@@ -21,10 +31,10 @@ class Publisher:
 
     def __init__(self, context: zmq.Context, settings: ServiceSettings, access: Access) -> None:
         self._socket = socket = context.socket(zmq.XPUB)
-        socket.linger = 1000
-        socket.sndhwm = settings.output_queue
-        socket.maxmsgsize = 4096  # subscribers send only handshakes and topics
-        access.guard(socket, "subscriber")
+        prepare_output(socket, settings, access)
+        # A subscriber that reconnects repeats its topics, perhaps before its old connection is
+        # known to be dead.
+        socket.setsockopt(zmq.XPUB_VERBOSE, 1)
         self._send = socket.send
         self._pack = msgpack.Packer().pack
         self._watches: set[bytes] = set()

@@ -23,6 +23,8 @@ _RETRY_S = 1.0
 class Receiver:
     """A SUB or PULL socket on one or more addresses."""
 
+    late_records = 0
+
     def __init__(
         self, context: zmq.Context, settings: ServiceSettings, topic: bytes, access: Access | None
     ) -> None:

@@ -1,11 +1,16 @@
 """One live stream to SigMF, with the pulses that the service would have processed."""
 
 from collections import Counter
+from time import monotonic_ns
+from typing import TYPE_CHECKING
 
 from detector.service.inputs import Input
 from ingest import wire
 from ingest.files.sigmf_writer import SigmfWriter
 from ingest.sequence import Sequence
+
+if TYPE_CHECKING:
+    from ingest.nmea.navigation import Navigation
 
 _MAX_NAMED_STREAMS = 8
 
@@ -14,8 +19,14 @@ class Recorder:
     """Records `stream`, or else the first one that it hears, up to `max_pulses`."""
 
     def __init__(
-        self, source: Input, writer: SigmfWriter, stream: str | None, max_pulses: int | None
+        self,
+        source: Input,
+        writer: SigmfWriter,
+        stream: str | None,
+        max_pulses: int | None,
+        navigation: "Navigation | None" = None,
     ) -> None:
+        self._navigation = navigation
         self.stream = stream
         self.sequence = Sequence()
         self.other_streams: set[str] = set()
@@ -50,5 +61,7 @@ class Recorder:
         end = block.n_pulses
         if self._max_pulses is not None:
             end = min(end, first + self._max_pulses - self._writer.n_pulses)
+        if self._navigation is not None:
+            self._navigation.stamp(block, monotonic_ns())
         if first < end:
             self._writer.write(block.part(first, end))

@@ -17,7 +17,8 @@ from detector.service.asterix import open_asterix
 from detector.service.checkpoints import Checkpoints
 from detector.service.inputs import open_input
 from detector.service.logs import report
-from detector.service.loop import Engine
+from detector.service.loop import ServiceLoop
+from detector.service.navigation import open_navigation
 from detector.service.publisher import Publisher
 from detector.service.web import open_web
 
@@ -37,20 +38,27 @@ class Service:
         self.config = config or Config()
         self.config.check(SECTIONS.values())
         self.input_addresses: list[str] = []
+        self.nmea_addresses: list[str] = []
         self.output_address = ""
         self.metrics_address: str | None = None
-        self._engine: Engine | None = None
+        self._loop: ServiceLoop | None = None
         self._resources = ExitStack()
         self._thread: threading.Thread | None = None
 
     @property
     def ready(self) -> bool:
         """Whether it takes pulses now."""
-        return self._engine is not None and self._engine.ready
+        return self._loop is not None and self._loop.ready
+
+    @property
+    def unsaved_streams(self) -> list[str]:
+        """Those whose latest checkpoint could not be written; after the stop, what it lost."""
+        checkpoints = self._loop.checkpoints if self._loop else None
+        return sorted(checkpoints.unwritten.copy()) if checkpoints else []
 
     def open(self) -> None:
         """Bind, compile, and only then open the input, so that no pulse waits for the compiler."""
-        if self._engine is not None:
+        if self._loop is not None:
             raise RuntimeError("a Service runs once; make a new one")
         settings = self.config.get(ServiceSettings)
         with ExitStack() as resources:
@@ -70,9 +78,19 @@ class Service:
             resources.callback(publisher.close)
             self.output_address = publisher.address
             access.warn_if_open("output", publisher.address)
-            engine = Engine(self.config, access, publisher, checkpoints)
+            navigation, self.nmea_addresses = open_navigation(settings, resources)
+            for address in self.nmea_addresses:
+                if address.startswith("udp://"):
+                    access.warn_if_open("NMEA input", address, guarded=False)
+            nmea = None
+            if settings.nmea_output is not None:
+                from detector.output.nmea import TtmSender  # its library is slow to import
+
+                nmea = TtmSender(settings.nmea_output)
+                resources.callback(nmea.close)
+            loop = ServiceLoop(self.config, access, publisher, checkpoints, navigation, nmea)
             if settings.metrics != "off":
-                web = open_web(settings.metrics, engine)
+                web = open_web(settings.metrics, loop)
                 resources.callback(web.close)
                 self.metrics_address = web.address
                 access.warn_if_open("metrics port", web.address)
@@ -80,21 +98,24 @@ class Service:
             source = open_input(context, self.config, access)
             resources.callback(source.close)
             self.input_addresses = source.addresses
-            resources.callback(engine.close)
-            engine.attach(source)
-            self._engine, self._resources = engine, resources.pop_all()
+            resources.callback(loop.close)
+            loop.attach(source)
+            self._loop, self._resources = loop, resources.pop_all()
 
     def run(self) -> None:
         """Serve until `stop`, then close everything."""
-        assert self._engine is not None, "open comes before run"
+        assert self._loop is not None, "open comes before run"
         with self._resources:
             self._announce()
             try:
-                self._engine.run()
+                self._loop.run()
             finally:
-                self._engine.stopping = True
-        streams = self._engine.streams.values()
+                self._loop.stopping = True
+        streams = self._loop.streams.values()
         pulses = sum(stream.pulses for stream in streams)
+        if lost := self.unsaved_streams:
+            text = f"the last checkpoint of {', '.join(lost)} was not written"
+            report(logging.ERROR, "checkpoint_lost", text, streams=lost)
         report(logging.INFO, "stopped", f"stopped after {pulses} pulses", pulses=pulses)
 
     def start(self) -> Self:
@@ -106,8 +127,8 @@ class Service:
 
     def stop(self) -> None:
         """Ask it to stop, from any thread or a signal handler; after `start`, wait until it has."""
-        if self._engine is not None:
-            self._engine.stopping = True
+        if self._loop is not None:
+            self._loop.stopping = True
         if self._thread is not None:
             self._thread.join()
 
@@ -135,4 +156,5 @@ class Service:
             input=self.input_addresses,
             output=self.output_address,
             metrics=self.metrics_address,
+            nmea=self.nmea_addresses,
         )

@@ -1,100 +1,114 @@
-"""One stream in the service: its numbering, its chain, its counts and its messages."""
+"""One stream in the service: its pulses through its chain, and how it is doing."""
 
 import logging
 import math
-from bisect import bisect_left
-from collections import deque
 from time import monotonic_ns
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from detector.config import Config
 from detector.config.detection import Settings
+from detector.config.plots import PlotSettings
 from detector.config.service import ServiceSettings
-from detector.data.results import Detections, Status
+from detector.data.results import Status
 from detector.pipeline.chain import Chain
-from detector.plots import Plot, PlotSettings
-from detector.service.asterix import open_asterix
-from detector.service.backlog import Waiting
+from detector.service.backlog import Queue
 from detector.service.checkpoints import Checkpoint
+from detector.service.display import Display
+from detector.service.latency import LATENCY_BOUNDS_NS, Latencies
 from detector.service.logs import LimitedLog
-from detector.service.profiles import Profiler
-from detector.service.publisher import Channel, Publisher
+from detector.service.messages import DetectionMessages
+from detector.service.navigation import navigation_problem
+from detector.service.outputs import Outputs
+from detector.service.publisher import Publisher
+from detector.service.vigil import Vigil
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.sequence import Sequence
 
-LATENCY_BOUNDS_NS = [round(m * 10**e) for e in range(4, 10) for m in (1, 2.5, 5)]
+if TYPE_CHECKING:
+    from detector.output.nmea import TtmSender
+    from ingest.nmea.navigation import Navigation
 
-_STATUS_NS = 500_000_000
+__all__ = ["LATENCY_BOUNDS_NS", "Stream"]
+
 _UNKNOWN = Status(False, math.nan, math.nan, 0, 0, 0, (math.nan,) * 3, math.nan)
+_LONGEST_BEAM_PULSES = 4096
+_ROTATING_ON_TIME = (
+    "the antenna turns, but the clutter is tracked over time, as for one that stares: "
+    "use --preset rotating, or --axis range"
+)
 
 
-class Stream:
+class Stream(Queue):
     """Only the service's loop changes it; other threads may read its plain counts."""
 
-    def __init__(self, name: str, config: Config, publisher: Publisher, log: LimitedLog) -> None:
+    def __init__(
+        self,
+        name: str,
+        config: Config,
+        publisher: Publisher,
+        log: LimitedLog,
+        navigation: "Navigation | None" = None,
+        nmea: "TtmSender | None" = None,
+    ) -> None:
+        super().__init__()
         self.name = name
         self.chain = Chain(config.get(Settings, name), config.get(PlotSettings, name))
         self.sequence = Sequence()
-        self.waiting: deque[Waiting] = deque()
-        self.waiting_bytes = 0
         self.heard_ns = monotonic_ns()
-        self.pulses = self.shed = self.detections = self.plots = 0
-        self.latency_counts = [0] * (len(LATENCY_BOUNDS_NS) + 1)
-        self.latency_sum_ns = 0
-        self.asterix = open_asterix(config, name)
+        self.pulses = self.detections = 0
+        self.latencies = Latencies()
+        self.outputs = Outputs(name, config, publisher, log, nmea)
+        self.warnings: list[str] = []
         self._settings = config.get(ServiceSettings)
-        self._publisher = publisher
-        self._log = log
-        self._detections = Channel(publisher, "detections", name)
-        self._plots = Channel(publisher, "plots", name)
-        self._profiles = Channel(publisher, "profiles", name)
+        detection = self.chain.settings
+        self.vigil = Vigil(detection, self._settings.silent_s)
+        beam_pulses = 0 if detection.beam_pulses == 1 else _LONGEST_BEAM_PULSES
+        self._messages = DetectionMessages(detection.observation_pulses + beam_pulses)
+        self._send_detections = self.outputs.channels["detections"].send
+        self._display = Display(name, self._settings, publisher, self.chain)
+        self._log, self._navigation = log, navigation
+        self._newest: PulseBlock | None = None
         self._next_pulse = 0
-        self._profiler: Profiler | None = None
-        self._profile_ns = 0
-        self._latencies_ns: list[int] = []
-        self._was_silent = False
+        self._told = {"silent": False, "blind": False, "navigation": False}
         self._n_cells = 0
         self._scraped = _UNKNOWN
 
     @property
     def progress(self) -> int:
         """Grows whenever the state changes."""
-        return self.pulses + self.plots
+        return self.pulses + self.outputs.plots + self.outputs.contact_reports
 
     def process(self, block: PulseBlock, receipts: list[int], pressed: bool) -> None:
         """Detect and publish. Counts move first, so they cover what a subscriber has seen."""
-        profiler = None if pressed else self._profiler  # a display must never cost pulses
-        found = self.chain.detect(block, profiler is not None)
-        message = _detections_message(block, found)
+        chain, outputs, is_watched = self.chain, self.outputs, self._display.is_watched
+        found = chain.detect(block, is_watched and not pressed)  # a display must not cost pulses
+        message = self._messages.of(block, found)
         self.pulses += message["n_pulses"]
         self.detections += len(message["pulse"])
         now_ns = monotonic_ns()
-        for received_ns in receipts:
-            self.latency_counts[bisect_left(LATENCY_BOUNDS_NS, now_ns - received_ns)] += 1
-            self.latency_sum_ns += now_ns - received_ns
+        self.latencies.add(receipts, now_ns)
         message["latency_ns"] = now_ns - receipts[0]
-        self._detections.send(message)
-        self._next_pulse = block.seq + message["n_pulses"]
-        if self.chain.n_cells != self._n_cells:
-            self._note_cell_count()
-        if plots := self.chain.group(found, block):
-            self._publish(plots)
-        if self.asterix is not None:
-            self.asterix.sender.follow_antenna(block)
-        if profiler is not None:
-            profiler.add(block, found)
-        if self._profiler is not None:
-            self._latencies_ns.append(message["latency_ns"])
+        self._send_detections(message)
+        self._newest, self._next_pulse = block, block.seq + message["n_pulses"]
+        if chain.n_cells != self._n_cells:
+            self._note_cell_count(now_ns)
+        if plots := chain.group(found, block):
+            outputs.send_plots(plots)
+        if outputs.asterix is not None:
+            outputs.asterix.sender.follow_antenna(block)
+        if is_watched:
+            self._display.add(block, found, message["latency_ns"])
 
     def count_shed(self, n_pulses: int) -> None:
-        self.shed += n_pulses
-        text = f"overload: shedding pulses of {self.name}"
-        self._log.report(logging.WARNING, "shed", text, stream=self.name)
+        super().count_shed(n_pulses)
+        self._say(logging.WARNING, "shed", f"overload: shedding pulses of {self.name}")
 
     def flush_plots(self) -> None:
+        """Publish what is still open, as at the end of the stream, and call off its contacts."""
         if plots := self.chain.flush():
-            self._publish(plots)
+            self.outputs.send_plots(plots)
+        self.outputs.end_contacts(None)
 
     def quiet_s(self) -> float:
         return (monotonic_ns() - self.heard_ns) / 1e9
@@ -102,7 +116,26 @@ class Stream:
     def is_silent(self) -> bool:
         return self.quiet_s() >= self._settings.silent_s
 
+    def blindness(self) -> str | None:
+        """Why nothing can be found in what the feed still sends."""
+        last_ns = max(self.heard_ns, self.vigil.refused_ns)
+        if monotonic_ns() - last_ns >= self._settings.silent_s * 1e9:
+            return None
+        return self.vigil.blindness(self.pulses)
+
+    def navigation_ages_s(self) -> dict[str, float]:
+        """Of the "position" and "heading" expected from NMEA, or else once given by the feed."""
+        if self._navigation is not None:
+            return self._navigation.ages_s(monotonic_ns())
+        stated = self.vigil.stated_ns.copy()
+        return {kind: (self.vigil.looked_ns - at_ns) / 1e9 for kind, at_ns in stated.items()}
+
+    def navigation_problem(self) -> str | None:
+        return navigation_problem(self.navigation_ages_s(), self._settings.navigation_stale_s)
+
     def state(self) -> str:
+        if self.blindness():
+            return "blind"
         if self.is_silent():
             return "silent"
         detector = self.chain.detector
@@ -122,24 +155,20 @@ class Stream:
         return self._scraped
 
     def maintain(self, now_ns: int) -> None:
-        """Notice silence and watchers, and send the profile that is due."""
-        if self.is_silent() != self._was_silent:
-            self._was_silent = not self._was_silent
-            if self._was_silent:
-                self.flush_plots()
-                text = f"stream {self.name} has been silent for {self._settings.silent_s:g} s"
-                self._log.report(logging.WARNING, "silent", text, stream=self.name)
-            else:
-                text = f"stream {self.name} is sending again"
-                self._log.report(logging.INFO, "resumed", text, stream=self.name)
-        period_s = 1 / self._settings.profile_hz
-        if not self._publisher.is_watched(self._profiles.topic):
-            self._profiler, self._latencies_ns = None, []
-        elif self._profiler is None:
-            self._profiler = Profiler(self._settings.profile_cells, period_s)
-        elif now_ns - self._profile_ns >= max(period_s * 1e9, 0 if self._profiler else _STATUS_NS):
-            self._profile_ns = now_ns
-            self._profiles.send(self._profiler.take() | {"status": self._report()})
+        """Look the feed over, log what has changed, and send the profile that is due."""
+        newest, self._newest = self._newest, None
+        if newest is not None and self.chain.detector is not None:
+            self.vigil.look(newest, self.chain.detector, self.pulses, now_ns)
+            self.outputs.end_contacts(self._next_pulse)
+        if (
+            self.chain.settings.axis == "time"
+            and not self.warnings
+            and self.vigil.sees_turning(now_ns)
+        ):
+            self.warnings.append(_ROTATING_ON_TIME)
+            self._say(logging.WARNING, "rotating", f"stream {self.name}: {_ROTATING_ON_TIME}")
+        self._log_changes()
+        self._display.maintain(now_ns, self._report)
 
     def checkpoint(self) -> Checkpoint:
         header = {
@@ -147,13 +176,13 @@ class Stream:
             "n_cells": self.chain.n_cells,
             "next_pulse": self._next_pulse,
             "sequence": self.sequence.position(),
-            "msg_seq": {"detections": self._detections.msg_seq, "plots": self._plots.msg_seq},
+            "msg_seq": {kind: each.msg_seq for kind, each in self.outputs.channels.items()},
         }
         return Checkpoint(header, self.chain.state())
 
     def restore(self, checkpoint: Checkpoint, n_cells: int) -> None:
         """Go on from a checkpoint; raises InputError, and changes nothing, if it does not fit."""
-        header, sequence = checkpoint.header, Sequence()
+        header, sequence, channels = checkpoint.header, Sequence(), self.outputs.channels
         try:
             if header["stream"] != self.name:
                 raise InputError(f"it belongs to the stream {header['stream']!r}")
@@ -161,7 +190,8 @@ class Stream:
                 raise InputError(f"it is for {header['n_cells']} cells, not {n_cells}")
             next_pulse = int(header["next_pulse"])
             sequence.resume(next_pulse, **header["sequence"])
-            msg_seqs = int(header["msg_seq"]["detections"]), int(header["msg_seq"]["plots"])
+            saved = {"contacts": 0} | header["msg_seq"]  # the first release had no contacts
+            msg_seqs = {kind: int(saved[kind]) for kind in channels}
             self.chain.restore(n_cells, checkpoint.state)
         except InputError:
             raise
@@ -169,76 +199,67 @@ class Stream:
             raise InputError(f"it is damaged ({type(error).__name__}: {error})") from None
         sequence.rejected = self.sequence.rejected
         self.sequence, self._next_pulse = sequence, next_pulse
-        self._detections.msg_seq, self._plots.msg_seq = msg_seqs
+        for kind, msg_seq in msg_seqs.items():
+            channels[kind].msg_seq = msg_seq
 
     def close(self) -> None:
-        if self.asterix is not None:
-            self.asterix.sender.close()
+        self.outputs.close()
 
-    def _note_cell_count(self) -> None:
+    def _note_cell_count(self, now_ns: int) -> None:
         before, self._n_cells = self._n_cells, self.chain.n_cells
         if before:
+            self.vigil.resized(now_ns)
             change = f"from {before} to {self._n_cells} cells"
             text = f"stream {self.name} changed {change}, and learns its clutter afresh"
-            self._log.report(logging.WARNING, "resized", text, stream=self.name)
+            self._say(logging.WARNING, "resized", text)
 
-    def _publish(self, plots: list[Plot]) -> None:
-        self.plots += len(plots)
-        self._plots.send({"plots": [plot.as_dict() for plot in plots]})
-        if self.asterix is not None and not self.asterix.send(plots):
-            text = (
-                f"plots of {self.name} cannot go as ASTERIX: each needs an azimuth (or "
-                "asterix_azimuth_deg) and a range within 474 km"
-            )
-            self._log.report(logging.WARNING, "unplaced", text, stream=self.name)
+    def _log_changes(self) -> None:
+        silence = f"has been silent for {self._settings.silent_s:g} s" if self.is_silent() else None
+        blindness, navigation = self.blindness(), self.navigation_problem()
+        for event, trouble, relief in (
+            ("silent", silence, "is sending again"),
+            ("blind", blindness and f"is blind: {blindness}", "is no longer blind"),
+            ("navigation", navigation and f"lacks navigation: {navigation}", "has navigation"),
+        ):
+            if bool(trouble) == self._told[event]:
+                continue
+            self._told[event] = bool(trouble)
+            if not trouble:
+                self._say(logging.INFO, "resumed", f"stream {self.name} {relief}")
+                continue
+            if event == "silent":
+                self.flush_plots()
+            self._say(logging.WARNING, event, f"stream {self.name} {trouble}")
+
+    def _say(self, level: int, event: str, text: str) -> None:
+        self._log.report(level, event, text, stream=self.name)
 
     def _report(self) -> dict[str, Any]:
         status, sequence = self.status(), self.sequence
-        latencies, self._latencies_ns = sorted(self._latencies_ns), []
         return {
             "state": self.state(),
+            "reason": self.blindness(),
+            "navigation": self.navigation_problem(),
+            "warnings": self.warnings,
             "quiet_s": self.quiet_s(),
             "pfa": self.chain.settings.pfa,
             "exceedance_rate": _known(status.exceedance_rate),
             "factor": _known(status.factor),
             "coefficients": [_known(value) for value in status.coefficients],
             "innovation_autocorrelation": _known(status.innovation_autocorrelation),
-            "latency_ns": latencies[len(latencies) // 2] if latencies else None,
-            "max_latency_ns": latencies[-1] if latencies else None,
             "pulses": self.pulses,
             "missing": sequence.missing,
             "repeated": sequence.repeated,
             "rejected": sequence.rejected,
+            "rejected_messages": self.vigil.rejected_messages,
             "shed": self.shed,
             "restarts": sequence.restarts,
             "detections": self.detections,
-            "plots": self.plots,
+            "plots": self.outputs.plots,
+            "contacts": len(self.outputs.roster),
             "repairs": int(status.repairs),
         }
 
 
 def _known(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
-
-
-def _detections_message(block: PulseBlock, found: Detections) -> dict[str, Any]:
-    message = {
-        "first_pulse": block.seq,
-        "n_pulses": len(block.samples),
-        "warm": bool(found.warm),
-        "pulse": found.pulse.tolist(),
-        "cell": found.cell.tolist(),
-        "snr_db": found.snr_db.tolist(),
-    }
-    if block.time_ns is not None:
-        message["time_ns"] = block.time_ns
-    if block.range_step_m is not None:
-        range0_m, step_m = block.range0_m or 0.0, block.range_step_m
-        message["range_m"] = [range0_m + step_m * cell for cell in found.cell.tolist()]
-    if block.azimuth_deg is not None:
-        message["azimuth_deg"] = block.azimuth_deg[found.pulse - block.seq].tolist()
-    if found.doppler is not None:
-        for key in ("doppler", "doppler_hz", "velocity_mps"):
-            if (values := getattr(found, key)) is not None:
-                message[key] = values.tolist()
-    return message

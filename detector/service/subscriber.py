@@ -13,10 +13,13 @@ from ingest.errors import InputError
 from ingest.sockets import KeyFile, attach, secure_client
 from ingest.wire import VERSION, check_stream_name
 
-KINDS = ("detections", "plots", "profiles")
+KINDS = ("detections", "plots", "profiles", "contacts")
 # Sorts after the other topics: ZeroMQ sends subscriptions in that order when it connects, so an
 # answer to this one shows that the others are in force.
 WELCOME = b"welcome/"
+
+_QUEUED_MESSAGES = 64
+_BUFFER_BYTES, _PICTURE_BUFFER_BYTES = 32 << 10, 256 << 10
 
 
 class Subscriber:
@@ -27,8 +30,8 @@ class Subscriber:
                 print(message["stream"], message["pulse"], message["cell"])
 
     A message is the published map, with `kind` added: one of `kinds`, which are "detections",
-    "plots" and "profiles". `stream` chooses one stream; the default is all. `lost` counts the
-    messages that the service dropped because this listener was too slow or away.
+    "plots", "contacts" and "profiles". `stream` chooses one stream; the default is all. `lost`
+    counts the messages that the service dropped because this listener was too slow or away.
 
     `curve_key` is the listener's secret key file and `server_key` the service's public one.
     """
@@ -54,6 +57,9 @@ class Subscriber:
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.SUB)
         try:
+            # The backlog is the service's `output_queue`; here there is only room for the wire.
+            self._socket.rcvhwm = _QUEUED_MESSAGES
+            self._socket.rcvbuf = _PICTURE_BUFFER_BYTES if "profiles" in kinds else _BUFFER_BYTES
             for kind in kinds:
                 self._socket.subscribe(f"{kind}/{suffix}")
             self._socket.subscribe(WELCOME + secrets.token_hex(8).encode() + b"/")

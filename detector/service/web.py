@@ -2,21 +2,21 @@
 
 from typing import Any
 
-from detector.service.loop import Engine
+from detector.service.loop import ServiceLoop
 from detector.service.metrics import ServiceMetrics
 from detector.service.routes import RouteServer
 
 
-def open_web(address: str, engine: Engine) -> RouteServer:
+def open_web(address: str, loop: ServiceLoop) -> RouteServer:
     routes = {
-        "/healthz": lambda _: _health(engine),
-        "/readyz": lambda _: {"ok": engine.ready and not engine.stalled},
-        "/livez": lambda _: {"ok": not engine.stalled},
+        "/healthz": lambda _: _health(loop),
+        "/readyz": lambda _: {"ok": loop.ready and not loop.stalled},
+        "/livez": lambda _: {"ok": not loop.stalled},
     }
-    return RouteServer(address, ServiceMetrics(engine), routes)
+    return RouteServer(address, ServiceMetrics(loop), routes)
 
 
-def _health(engine: Engine) -> dict[str, Any]:
-    problems = engine.problems()
-    streams = {stream.name: stream.state() for stream in list(engine.streams.values())}
+def _health(loop: ServiceLoop) -> dict[str, Any]:
+    problems = loop.problems()
+    streams = {stream.name: stream.state() for stream in loop.all_streams()}
     return {"ok": not problems, "problems": problems, "streams": streams}

@@ -1,15 +1,19 @@
 """The parts of the cluster that need no Ray."""
 
 import json
+import shutil
 import subprocess
 import sys
 from contextlib import closing
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
+import zmq
 
 from bench.served import get
 from detector import Settings
+from detector.cli.ray_session import ray_session
 from detector.config import Config
 from detector.config.service import ServiceSettings
 from detector.service.access import Access
@@ -18,6 +22,7 @@ from detector.service.cluster.directory import Directory
 from detector.service.cluster.feeds import load_feeds
 from detector.service.cluster.gateway import Gateway
 from detector.service.cluster.mirror import Mirror, changes_since
+from detector.service.cluster.relay import Relay
 from ingest.errors import InputError
 from tests.deploy.tools import run, tool
 
@@ -114,3 +119,37 @@ def test_the_directory_shows_a_waiting_feed_and_a_stream_sent_twice():
     assert 'cfar_cluster_feed_up{feed="c"} 0.0' in bodies[4]
     assert 'cfar_cluster_feed_checkpoint_failures_total{feed="c"}' in bodies[4]
     run(tool("promtool", "prometheus"), "check", "metrics", input=bodies[4])
+
+
+def test_a_mirror_whose_folder_vanishes_is_filled_again(tmp_path):
+    mirror = Mirror(tmp_path / "gateway")
+    (tmp_path / "radar.checkpoint").write_text("state")
+    mirror.apply(changes_since(mirror.held(), tmp_path))
+    shutil.rmtree(mirror.folder)
+    mirror.apply(changes_since(mirror.held(), tmp_path))
+    assert (mirror.folder / "radar.checkpoint").read_text() == "state"
+
+
+def test_the_relay_passes_on_a_repeated_topic_and_the_last_to_leave():
+    settings = ServiceSettings(output="tcp://127.0.0.1:0")
+    with zmq.Context() as context, context.socket(zmq.XPUB) as actor:
+        actor.setsockopt(zmq.XPUB_VERBOSE, 1)
+        actor.rcvtimeo, actor.linger = 60_000, 0
+        actor.bind(settings.output)
+        with closing(Relay(context, settings, Access(settings))) as relay:
+            assert relay.follow("north", actor.last_endpoint.decode())
+            with context.socket(zmq.SUB) as old, context.socket(zmq.SUB) as new:
+                for socket in (old, new):
+                    socket.subscribe(b"contacts/")
+                    socket.connect(relay.address)
+                    assert actor.recv() == b"\1contacts/"
+            assert actor.recv() == b"\0contacts/"
+
+
+def test_a_cluster_of_another_version_gets_a_message(monkeypatch):
+    ray = pytest.importorskip("ray")
+    theirs = {"ray_version": "1.0.0", "python_version": "3.6.0"}
+    check = partial(ray._private.utils.check_version_info, theirs, "the head")
+    monkeypatch.setattr(ray, "init", lambda *_, **__: check())
+    with pytest.raises(InputError, match=r"same on every node.*1\.0\.0"), ray_session("auto"):
+        pass

@@ -1,19 +1,10 @@
-from collections import deque
-
 import numpy as np
 import pytest
 
 from detector.config.service import ServiceSettings
-from detector.service.backlog import Backlog
+from detector.service.backlog import Backlog, Queue
 from ingest import PulseBlock
-
-
-class Queue:
-    def __init__(self):
-        self.waiting, self.waiting_bytes, self.shed = deque(), 0, 0
-
-    def count_shed(self, n_pulses):
-        self.shed += n_pulses
+from ingest.block import PER_PULSE
 
 
 def block(seq, n_cells=250, dtype=np.float32, **fields):
@@ -32,6 +23,17 @@ def test_consecutive_messages_are_joined():
     assert (joined.time_ns, receipts, backlog.bytes) == (0, [0, 2, 4], 0)
 
 
+def test_joining_keeps_all_that_the_blocks_say():
+    backlog, queue = Backlog(ServiceSettings()), Queue()
+    values = {name: np.arange(6) ** 2 + index for index, name in enumerate(PER_PULSE)}
+    whole = PulseBlock(np.ones((6, 8)), n_channels=2, frame_pulses=3, **values)
+    for start in (0, 2, 4):
+        backlog.put(queue, whole.part(start, start + 2), 0, False)
+    joined = backlog.take(0)[1]
+    assert (joined.n_channels, joined.frame_pulses) == (2, 3)
+    np.testing.assert_equal({name: getattr(joined, name) for name in PER_PULSE}, values)
+
+
 @pytest.mark.parametrize(
     "second",
     [
@@ -43,6 +45,10 @@ def test_consecutive_messages_are_joined():
         block(2, time_ns=5),
         block(2, range0_m=1.0),
         block(2, azimuth_deg=np.zeros(2)),
+        block(2, heading_deg=np.zeros(2)),
+        block(2, pulse_time_ns=np.arange(2)),
+        block(2, n_channels=2),
+        block(2, frame_pulses=2),
     ],
 )
 def test_messages_that_differ_are_not(second):

@@ -127,3 +127,29 @@ def test_a_failed_write_is_counted_and_the_service_goes_on(rig, tmp_path):
     rig.until(lambda: rig.metrics(service)["cfar_checkpoint_failures_total"])
     feed.send(rig.clutter(5))
     rig.gather(listener, 10)
+
+
+@pytest.mark.parametrize("more_pulses", [False, True])
+def test_a_folder_that_vanishes_is_made_again(rig, tmp_path, more_pulses):
+    path = tmp_path / "state" / "radar.checkpoint"
+    service = rig.serve(checkpoint_dir=str(path.parent), checkpoint_s=0.01)
+    feed = rig.feed(service)
+    feed.send(rig.clutter(5))
+    rig.until(path.exists)
+    shutil.rmtree(path.parent)
+    if more_pulses:
+        feed.send(rig.clutter(5))
+        rig.until(path.exists)
+    service.stop()
+    assert read_checkpoint(path).header["next_pulse"] == 5 + 5 * more_pulses
+    assert not service.unsaved_streams
+
+
+def test_a_stop_that_loses_its_checkpoint_fails(rig, tmp_path):
+    (tmp_path / "radar.checkpoint.partial").mkdir()
+    with ServiceProcess("--checkpoint-dir", tmp_path) as service:
+        listener = rig.listen(service)
+        rig.feed(service).send(rig.clutter(5))
+        rig.gather(listener, 5)
+        assert service.stop() == 1
+    assert service.events("checkpoint_lost")[0]["streams"] == ["radar"]

@@ -77,7 +77,7 @@ def test_a_flowgraph_that_stops_within_a_pulse_does_not_shift_the_next(rig):
             sink.send(rig.clutter(1, n_samples).tobytes())
         assert rig.gather(listener, 10)[0]["first_pulse"] == 0
         sink.close()
-        rig.until(lambda n=life: service._engine._input._flowgraphs_ended == n)
+        rig.until(lambda n=life: service._loop._input._flowgraphs_ended == n)
 
 
 def test_cat240_in_and_asterix_out(rig, tracker):
@@ -123,3 +123,26 @@ def test_mistakes_are_named(rig):
         rig.serve(input="udp://127.0.0.1:0")
     with pytest.raises(InputError, match="must look like udp://"):
         rig.serve(Config.of(AsterixSettings(asterix_output="127.0.0.1")))
+
+
+@pytest.mark.parametrize("inputs", [["127.0.0.1"] * 2, ["0.0.0.0"]], ids=["ports", "addresses"])
+def test_radars_of_one_name_at_two_destinations_stay_apart(rig, inputs):
+    feed = FeedSettings(input_format="cat240")
+    service = rig.serve(Config.of(feed), input=[f"udp://{host}:0" for host in inputs])
+    ports = [int(address.rpartition(":")[2]) for address in service.input_addresses]
+    second = ("127.0.0.1" if len(inputs) == 2 else "127.0.0.2", ports[-1])
+    for name, destination in (
+        ("7-42", ("127.0.0.1", ports[0])),
+        ("7-42_{}_{}".format(*second), second),
+    ):
+        listener = rig.listen(service, name)
+        with socket.socket(type=socket.SOCK_DGRAM) as radar:
+            # The last spoke is short, so only the pause after it shows that it is whole.
+            for index, n_cells in [(0, 40), (1, 40), (1, 40), (2, 20)]:
+                edges = {"start_az": index, "end_az": index + 1}
+                header = pycatzao.make_video_header(**edges, cell_offset=0, cell_width=30)
+                cells = np.ones(n_cells, np.uint8)
+                payload = pycatzao.make_video_message(cells, msg_index=index, header=header)
+                radar.sendto(pycatzao.encode(payload, sac=7, sic=42), destination)
+        rig.gather(listener, 3)
+    assert rig.metrics(service)["cfar_late_records_total"] == 2

@@ -157,7 +157,7 @@ def test_overload_sheds_on_sub_unless_told_to_wait(rig, monkeypatch, overload):
     detect, queued = Chain.detect, []
 
     def slowly(*args):
-        queued.append(service._engine.backlog.bytes)
+        queued.append(service._loop.backlog.bytes)
         time.sleep(0.005)
         return detect(*args)
 
@@ -299,3 +299,21 @@ def test_a_feed_that_restarts_is_not_taken_to_repeat_itself(rig):
     metrics = rig.metrics(service)
     assert metrics["cfar_feed_restarts_total", "radar"] == 1
     assert metrics["cfar_repeated_pulses_total", "radar"] == 0
+
+
+def test_a_stalled_subscribers_backlog_is_about_its_queue(rig):
+    service = rig.serve(merge_bytes=0, output_queue=10)
+    reader, sleeper, feed = rig.listen(service), rig.listen(service), rig.feed(service)
+    pulses = rig.clutter(1)
+    for _ in range(2000):
+        feed.send(pulses)
+        rig.gather(reader, 1)
+    assert 10 <= sum(1 for _ in iter(lambda: sleeper.receive(0.5), None)) < 1000
+
+
+def test_a_subscriber_is_welcomed_while_its_old_connection_lingers(rig):
+    service = rig.serve()
+    for socket in (rig.socket(zmq.SUB), rig.socket(zmq.SUB)):
+        socket.subscribe(b"welcome/me/")
+        socket.connect(service.output_address)
+        assert socket.recv_multipart()[0] == b"welcome/me/"

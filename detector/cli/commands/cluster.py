@@ -36,7 +36,9 @@ from detector.service.logs import configure_logging
     help="CPUs that Ray sets aside for each feed.",
 )
 @click.option("--check", is_flag=True, help="Only check the files, and list the feeds.")
-@settings_options(ServiceSettings, Settings, PlotSettings, skip=("input", "input_bind"))
+@settings_options(
+    ServiceSettings, Settings, PlotSettings, skip=("input", "input_bind", "nmea_input")
+)
 def command(
     feeds: tuple[Path, ...], ray_address: str, cpus_per_feed: float, check: bool, config: Config
 ) -> None:
@@ -62,3 +64,5 @@ def command(
         for number in (signal.SIGINT, signal.SIGTERM):  # only now, as Ray sets handlers of its own
             signal.signal(number, lambda *_: gateway.stop())
         gateway.run(ray)
+    if gateway.unsaved_feeds:
+        raise SystemExit(1)

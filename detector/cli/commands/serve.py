@@ -18,9 +18,9 @@ from ingest.errors import InputError
 @click.command(cls=HeadedCommand)
 @settings_options(ServiceSettings, FeedSettings, Settings, PlotSettings, AsterixSettings)
 def command(config: Config) -> None:
-    """Run the service: pulses in; detections, plots and metrics out.
+    """Run the service: pulses in; detections, plots, contacts and metrics out.
 
-    SIGINT or SIGTERM stops it cleanly.
+    SIGINT or SIGTERM stops it cleanly. The exit status is 1 if a last checkpoint is lost.
     """
     settings = config.get(ServiceSettings)
     configure_logging(settings.log_format, settings.log_level)
@@ -38,6 +38,8 @@ def command(config: Config) -> None:
     _on_signals(lambda *_: service.stop())
     settle_memory()
     service.run()
+    if service.unsaved_streams:
+        raise SystemExit(1)
 
 
 def _on_signals(handler: Callable[..., None]) -> None:

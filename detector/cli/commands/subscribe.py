@@ -14,11 +14,18 @@ from ingest.wording import counted
 # Width and format of each column that a message may have.
 _COLUMNS = {
     "pulse": (12, "d"),
+    "id": (6, "d"),
     "cell": (8, "g"),
     "snr_db": (7, ".1f"),
     "hits": (5, "d"),
     "range_m": (10, ".1f"),
     "azimuth_deg": (11, ".2f"),
+    "bearing_deg": (11, ".1f"),
+    "speed_mps": (9, ".1f"),
+    "course_deg": (10, ".0f"),
+    "moving": (6, "d"),
+    "cpa_m": (8, ".0f"),
+    "tcpa_s": (8, ".0f"),
     "doppler": (8, ".3f"),
     "doppler_hz": (10, ".1f"),
     "velocity_mps": (12, ".2f"),
@@ -29,6 +36,7 @@ _COLUMNS = {
 @click.argument("address", default="tcp://127.0.0.1:5556")
 @click.option("--stream", metavar="NAME", help="Only this stream.  [default: all]")
 @click.option("--plots", is_flag=True, help="Show plots instead of detections.")
+@click.option("--contacts", is_flag=True, help="Show contacts instead of detections.")
 @click.option("--json", "as_json", is_flag=True, help="Print each message as a line of JSON.")
 @click.option("--count", type=click.IntRange(1), metavar="N", help="Stop after this many messages.")
 @click.option(
@@ -42,6 +50,7 @@ def command(
     address: str,
     stream: str | None,
     plots: bool,
+    contacts: bool,
     as_json: bool,
     count: int | None,
     timeout: float | None,
@@ -53,7 +62,9 @@ def command(
     ADDRESS is the service's output, by default tcp://127.0.0.1:5556. Losses and a summary go to
     standard error.
     """
-    kind = "plots" if plots else "detections"
+    if plots and contacts:
+        raise click.UsageError("give --plots or --contacts, not both")
+    kind = "plots" if plots else "contacts" if contacts else "detections"
     table, messages, rows, lost = _Table(), 0, 0, 0
     keys = {"curve_key": curve_key, "server_key": server_key}
     with Subscriber(address, stream, kinds=[kind], **keys) as subscriber:
@@ -66,12 +77,13 @@ def command(
                 sys.stdout.writelines(f"{line}\n" for line in lines)
                 sys.stdout.flush()
                 messages += 1
-                rows += len(message["plots" if plots else "pulse"])
+                rows += len(message["pulse" if kind == "detections" else kind])
                 if messages == count:
                     break
         except KeyboardInterrupt:
             pass
-    heard = f"{counted(rows, kind.removesuffix('s'))} in {counted(messages, 'message')}"
+    row = "contact report" if contacts else kind.removesuffix("s")
+    heard = f"{counted(rows, row)} in {counted(messages, 'message')}"
     click.echo(f"{heard}; {counted(lost, 'message')} lost.", err=True)
 
 
@@ -96,7 +108,7 @@ class _Table:
         self._width = 10
 
     def lines(self, message: dict[str, Any]) -> Iterator[str]:
-        rows = message.get("plots")
+        rows = message.get("plots", message.get("contacts"))
         if rows is None:
             lists = {name: message[name] for name in _COLUMNS if name in message}
             rows = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]

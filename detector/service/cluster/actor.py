@@ -90,8 +90,9 @@ class FeedActor:
             return None
         self._service.stop()
         self._thread.join()
+        lost = [f"{name} lost its last checkpoint" for name in self._service.unsaved_streams]
         with self._folder:
-            return self._report(known, False, {})
+            return self._report(known, False, {"problems": lost})
 
     def _config_on(self, node: str) -> Config:
         settings = self._config.get(ServiceSettings)

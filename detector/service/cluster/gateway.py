@@ -20,11 +20,15 @@ from ingest.errors import InputError
 
 
 class Gateway:
-    """`run` serves until `stop`, which a signal handler may call."""
+    """`run` serves until `stop`, which a signal handler may call.
+
+    Then `unsaved_feeds` names those whose last checkpoints did not reach the disk.
+    """
 
     def __init__(self, settings: ServiceSettings, feeds: dict[str, Config], cpus: float) -> None:
         if settings.checkpoint_dir is None:
             raise InputError("a cluster needs --checkpoint-dir, from which its feeds are restarted")
+        self.unsaved_feeds: list[str] = []
         self._stopping = False
         self._settings, self._feeds, self._cpus = settings, feeds, cpus
         self._access = Access(settings)
@@ -57,6 +61,10 @@ class Gateway:
             text = f"gateway of {len(keepers)} feeds: output {relay.address}, metrics {metrics}"
             report(logging.INFO, "gateway", text, output=relay.address, metrics=metrics)
             self._keep(keepers)
+            self.unsaved_feeds = [keeper.name for keeper in keepers if not keeper.is_saved]
+            if self.unsaved_feeds:
+                text = f"the last checkpoints of {', '.join(self.unsaved_feeds)} were not kept"
+                report(logging.ERROR, "checkpoint_lost", text, feeds=self.unsaved_feeds)
 
     def stop(self) -> None:
         self._stopping = True

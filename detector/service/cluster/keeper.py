@@ -32,6 +32,7 @@ class Keeper:
         self.place: Place | None = None  # the last one known, so that Prometheus sees it go down
         self.starts = 0
         self.checkpoint_failures = 0
+        self.is_saved = True  # false from its first start, until a stop has kept its checkpoints
         self.streams: dict[str, str] = {}
         self._ray, self._relay, self._mirror = ray, relay, Mirror(folder)
         self._problems: list[str] = []
@@ -71,13 +72,14 @@ class Keeper:
             self.place, self.starts = place, self.starts + 1
             text = f"runs on {place.node}, as process {place.pid}"
             self._say(logging.INFO, "placed", text, **place._asdict())
+        self.is_saved = False
         self._call(self._actor.run)
 
     def _follow(self) -> None:
         """Returns when the actor has stopped, or needs opening again."""
         while not self._stopping.is_set():
             try:
-                report = self._call(self._actor.report, self._mirror.stamps, limit_s=_FROZEN_S)
+                report = self._call(self._actor.report, self._mirror.held(), limit_s=_FROZEN_S)
             except TimeoutError:
                 if self._stopping.is_set():
                     raise
@@ -92,8 +94,10 @@ class Keeper:
                 return
             self._heard, self._absence = time.monotonic(), "does not answer"
             self._stopping.wait(_REPORT_S)
-        if report := self._call(self._actor.stop, self._mirror.stamps):
+        if report := self._call(self._actor.stop, self._mirror.held()):
+            failures = self.checkpoint_failures
             self._take(report)
+            self.is_saved = self.checkpoint_failures == failures and not report.problems
 
     def _restart(self, why: str) -> None:
         self._lost(why)

@@ -42,7 +42,12 @@ class Mirror:
         self.stamps = dict.fromkeys(contents)
         return contents
 
+    def held(self) -> Stamps:
+        """The stamps of the files that are still there, so that the actor sends the rest again."""
+        return {name: at for name, at in self.stamps.items() if os.path.isfile(self.folder / name)}
+
     def apply(self, changes: Changes) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
         # What was set aside comes first, so that its old name is never the only copy's.
         for name in sorted(changes.contents, key=lambda name: name.endswith(SUFFIX)):
             partial = self.folder / f"{name}.partial"

@@ -9,6 +9,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from detector.config.service import ServiceSettings
 from detector.service.access import Access
+from detector.service.publisher import prepare_output
 from ingest.sockets import attach, secure_client
 
 _HANDSHAKE_MS = 5000
@@ -24,10 +25,10 @@ class Relay:
                 opened.enter_context(context.socket(kind))
                 for kind in (zmq.XPUB, zmq.XSUB, zmq.PAIR, zmq.PAIR)
             )
-            self._output.linger, self._actors.linger = 1000, 0
-            self._output.sndhwm = settings.output_queue
-            self._output.maxmsgsize = 4096  # subscribers send only handshakes and topics
-            access.guard(self._output, "subscriber")
+            self._actors.linger = 0
+            prepare_output(self._output, settings, access)
+            # Repeats of a topic must reach the actors for a welcome, and XSUB counts them.
+            self._output.setsockopt(zmq.XPUB_VERBOSER, 1)
             self.address = attach(self._output, settings.output, bind=True)
             secure_client(self._actors, settings.curve_key, settings.curve_key)
             self._handshakes = opened.enter_context(
