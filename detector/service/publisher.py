@@ -37,7 +37,7 @@ class Publisher:
         socket.setsockopt(zmq.XPUB_VERBOSE, 1)
         self._send = socket.send
         self._pack = msgpack.Packer().pack
-        self._watches: set[bytes] = set()
+        self.watches: set[bytes] = set()
         try:
             self.address = attach(socket, settings.output, bind=True)
         except BaseException:
@@ -57,15 +57,15 @@ class Publisher:
             event = self._socket.recv()
             action, topic = event[:1], event[1:]
             if action == b"\0":
-                self._watches.discard(topic)
+                self.watches.discard(topic)
             elif action == b"\1" and topic.startswith(_PROFILES):
-                self._watches.add(topic)
+                self.watches.add(topic)
             elif action == b"\1" and topic.startswith(WELCOME):
                 self.send(topic, {"v": VERSION})
 
     def is_watched(self, topic: bytes) -> bool:
         """Whether anyone asked for these profiles by name: a listener to everything did not."""
-        return any(map(topic.startswith, self._watches))
+        return any(map(topic.startswith, self.watches))
 
     def close(self) -> None:
         self._socket.close()
