@@ -36,18 +36,28 @@ class Calibration:
         most = max(most, tuning.SHARED_SCORES // n_zones)
         wanted = max(tuning.TAIL_EXCEEDANCES / pfa, least, observations * width)
         self.background = Background(n_tests, n_cells, observations)
-        self.history = Memory(int(min(wanted, most)) // width, n_tests, n_cells)
+        self._history_rows = int(min(wanted, most)) // width
+        self.history = Memory(self._history_rows, n_tests, n_cells)
         self.seen = np.zeros(1, np.int64)  # observations
         self.due = np.zeros(n_zones, np.int64)  # when each zone is fitted next
         self.threshold = np.full((n_tests, n_zones), np.inf)  # in spreads
         self.far_out = self.threshold.copy()
         self.log_likelihood = np.zeros((n_tests, n_zones, len(SHAPES)))
+        self.masked = np.zeros(n_cells, np.bool_)  # in the observation under way
         self.in_use = np.ones(n_cells, np.bool_)  # false where a target stays
 
     @property
     def warm(self) -> bool:
         enough = len(self.history) * self._zones.shape[1] >= tuning.WARM_SCORES
         return enough and bool(np.isfinite(self.threshold).all(axis=0).any())
+
+    def resume(self, new_pfa: bool) -> None:
+        """After a restore, which brings memories as long as its own settings asked for."""
+        self.history.resize(self._history_rows)
+        for memory in self.background.scores, self.background.residuals:
+            memory.resize(self.background.window)
+        if new_pfa and self.seen[0] >= tuning.FIRST_OBSERVATIONS:
+            self._fit(np.arange(len(self.due)))
 
     def needed(self) -> np.ndarray:
         """(tests, cells): how far above its level each score must be."""
@@ -57,6 +67,7 @@ class Calibration:
         """Test one observation's scores (tests, cells), and then learn from them.
 
         `share` is the part of its pulses that each cell had: fewer make its power less sure.
+        The tail is not learned from cells that are `masked`.
         """
         background, scores = self.background, scores.astype(np.float32)
         expected = background.expected(scores).copy()
@@ -66,7 +77,7 @@ class Calibration:
         needed = np.where(np.isfinite(standard), self.needed(), np.inf)
         verdict = Verdict(expected, standard * background.spread, needed)
         if np.isfinite(scores).any():
-            self._learn(scores, residuals, standard)
+            self._learn(scores, residuals, np.where(self.masked, np.nan, standard))
         return verdict
 
     def _standard(self, residuals: np.ndarray) -> np.ndarray:
@@ -87,11 +98,16 @@ class Calibration:
             starting = seen <= background.window
             background.renew(afresh=starting)
             if starting:
-                self.history.replace(self._standard(background.residuals.latest()))
+                self._measure_again()
         if seen >= tuning.FIRST_OBSERVATIONS:
-            self.fit(np.flatnonzero(self.due <= seen))
+            self._fit(np.flatnonzero(self.due <= seen))
 
-    def fit(self, zones: np.ndarray) -> None:
+    def _measure_again(self) -> None:
+        """At the start, level and spread are soon known far better than when a score came."""
+        rows = self._standard(self.background.residuals.latest())
+        self.history.replace(np.where(self.masked, np.nan, rows))
+
+    def _fit(self, zones: np.ndarray) -> None:
         """Renew the thresholds of these zones."""
         if not len(zones) or len(self.history) < 2:
             return

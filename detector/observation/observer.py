@@ -7,6 +7,7 @@ import numpy as np
 
 from detector.condition.power import WORKABLE
 from detector.config.detection import Settings
+from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
 from detector.observation import stored, tuning
 from detector.observation.calibration import Calibration, Verdict
@@ -28,16 +29,21 @@ class Observer:
     so much that spectra of another length are needed.
     """
 
-    def __init__(self, n_cells: int, settings: Settings) -> None:
-        self.n_cells, self.settings = n_cells, settings
+    def __init__(self, settings: Settings, layout: Layout, hop: int = 0) -> None:
+        self.n_cells, self.settings, self._layout = layout.n_cells, settings, layout
         self._length = settings.observation_pulses
         if self._length < tuning.LEAST_PIECE:
             raise InputError(
                 f"observation_pulses must be at least {tuning.LEAST_PIECE}, not {self._length}"
             )
+        if layout.n_channels > 1:
+            raise InputError(
+                f"observation_pulses takes one channel, not {layout.n_channels}: choose one "
+                "(--channel for a file), or combine them first"
+            )
         self._watch = Watch()
         self._progress = stored.Progress()
-        self._scorer, self._calibration = self._stages(hop=0)
+        self._scorer, self._calibration = self._stages(hop)
 
     def _stages(self, hop: int) -> tuple[Scorer, Calibration]:
         settings = self.settings
@@ -56,35 +62,27 @@ class Observer:
     def thresholded(self) -> bool:
         return self._scorer.meter.thresholded
 
-    def process(
-        self,
-        samples: np.ndarray,
-        is_iq: bool,
-        first_pulse: int,
-        prf_hz: float | None = None,
-        levels: bool = False,
-    ) -> Detections:
-        """Take (pulses, cells) of power or (pulses, 2 * cells) of I and Q, as contiguous floats.
-
-        With `levels`, power, threshold and clutter have a row for each observation that ended.
-        """
-        if prf_hz is not None and not 0 < prf_hz < np.inf:
-            raise InputError(f"prf_hz must be a positive number, not {prf_hz}")
+    def process(self, pulses: Looks, levels: bool) -> Detections:
+        """With `levels`, power, threshold and clutter have a row for each observation that ends."""
+        samples, first = pulses.rows, pulses.first
         progress, length, decided = self._progress, self._length, []
         if len(samples):
-            self._suit(is_iq, prf_hz)
-            decided += self._jump(first_pulse)
-            progress.next_pulse = first_pulse + len(samples)
-        for start, end in intervals(first_pulse, len(samples), length):
-            at = (first_pulse + start) % length
+            self._suit(pulses.is_iq, pulses.prf_hz)
+            decided += self._jump(first)
+            progress.next_pulse[...] = first + len(samples)
+        for start, end in intervals(first, len(samples), length):
+            at = (first + start) % length
             if not progress.begun:
                 self._scorer.begin()
                 self._scorer.skip(0, at)
-                progress.begun = True
+                self._calibration.masked[:] = False
+                progress.begun[...] = True
+            if pulses.masked is not None:
+                self._calibration.masked |= pulses.masked[start:end].any(axis=0)
             progress.invalid += self._scorer.add(samples[start:end], at)
             if at + end - start == length:
-                decided.append(self._decide(first_pulse + end - 1))
-        return self._gathered(decided, is_iq, prf_hz, levels)
+                decided.append(self._decide(first + end - 1))
+        return self._gathered(decided, pulses.is_iq, pulses.prf_hz, levels)
 
     def _suit(self, is_iq: bool, prf_hz: float | None) -> None:
         """Start afresh unless the stages fit these samples."""
@@ -96,17 +94,18 @@ class Observer:
             wanted = 2 ** round(math.log2(ideal))
         if wanted != hop:
             self._scorer, self._calibration = self._stages(wanted)
-            self._progress.begun = False
+            self._progress.begun[...] = False
 
     def _jump(self, first_pulse: int) -> list[Decisions]:
         """Bridge a gap. An observation whose end was lost is decided if it is not yet too late."""
         progress, length = self._progress, self._length
-        if not progress.begun or first_pulse == progress.next_pulse:
+        awaited = int(progress.next_pulse)
+        if not progress.begun or first_pulse == awaited:
             return []
-        at = progress.next_pulse % length
-        start = progress.next_pulse - at
-        if not progress.next_pulse < first_pulse < start + length + length // 4:
-            progress.begun = False
+        at = awaited % length
+        start = awaited - at
+        if not awaited < first_pulse < start + length + length // 4:
+            progress.begun[...] = False
             return []
         self._scorer.skip(at, min(first_pulse - start, length))
         return [self._decide(start + length - 1)] if first_pulse >= start + length else []
@@ -136,18 +135,17 @@ class Observer:
         if scorer.line:
             decisions["doppler"] = scorer.line.doppler(cells, fires[LINE, cells])
             self._watch.finish(pulse, fired, scorer.line, unit)
-            scorer.line.learn()
+            scorer.line.learn(scorer.energy.counts.sum(axis=0))
         self._account(verdict, fired)
         return decisions
 
     def _account(self, verdict: Verdict, fired: np.ndarray) -> None:
         progress, calibration = self._progress, self._calibration
-        progress.begun = False
+        progress.begun[...] = False
         progress.tests += self.n_cells
         counted = np.isfinite(verdict.needed).any(axis=0) & calibration.in_use
-        keep = 1 - 1 / calibration.background.window
-        progress.recent_tests = keep * progress.recent_tests + np.count_nonzero(counted)
-        progress.recent_fired = keep * progress.recent_fired + np.count_nonzero(fired & counted)
+        progress.recent *= 1 - 1 / calibration.background.window
+        progress.recent += np.count_nonzero(counted), np.count_nonzero(fired & counted)
         level = verdict.expected[STEADY]
         level = level[level == level]
         if len(level) and not WORKABLE[0] < math.exp(level.mean()) < WORKABLE[1]:
@@ -198,37 +196,33 @@ class Observer:
         return Status(
             warm=self.warm,
             factor=math.exp(min(np.median(needed), 700)) if len(needed) else math.nan,
-            exceedance_rate=progress.recent_fired / (progress.recent_tests or math.nan),
-            tests=progress.tests,
-            repairs=progress.repairs,
-            invalid_samples=progress.invalid,
+            exceedance_rate=float(progress.recent[1] / (progress.recent[0] or math.nan)),
+            tests=int(progress.tests),
+            repairs=int(progress.repairs),
+            invalid_samples=int(progress.invalid),
             coefficients=(math.nan,) * 3,
             innovation_autocorrelation=math.nan,
         )
 
-    def _shape(self) -> stored.Shape:
-        return stored.Shape(self.n_cells, self._length, self.settings.balance)
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that has been learned, and the observation under way; not copied."""
+        return stored.arrays(self._progress, self._scorer, self._calibration)
 
-    def state(self) -> dict[str, np.ndarray]:
-        """A copy of all that has been learned, and of the observation under way."""
-        return stored.saved(
-            self._shape(), self.settings.pfa, self._progress, self._scorer, self._calibration
-        )
+    def shaped_for(self, state: Mapping[str, np.ndarray]) -> "Observer":
+        """A new observer whose arrays have the sizes of a saved one's, which follow its PRF."""
+        other = Observer(self.settings, self._layout, stored.hop_of(state, self._length))
+        stored.size_memories(state, other._calibration)
+        return other
 
-    def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        """Go on from `state()`. The Pfa may differ; a state that does not fit changes nothing."""
-        hop, pfa, progress = stored.header(state, self._shape())
-        scorer, calibration = self._stages(hop)
-        stored.load(state, scorer, calibration)
-        if pfa != self.settings.pfa:
-            calibration.fit(np.arange(len(calibration.due)))
-        self._scorer, self._calibration, self._progress = scorer, calibration, progress
+    def resume(self, new_pfa: bool) -> None:
+        self._calibration.resume(new_pfa)
 
     def precompile(self) -> None:
         """Compile, or load from the cache, all that `process` can need. This one learns nothing."""
-        spare = Observer(2, Settings(observation_pulses=64, balance=self.settings.balance))
+        layout = Layout(n_cells=2)
+        spare = Observer(Settings(observation_pulses=64, balance=self.settings.balance), layout)
         for is_iq in (False, True):
             for kind in (np.float32, np.float64):
-                samples = np.arange(1, 1 + 256 * (1 + is_iq), dtype=kind).reshape(128, -1)
-                samples.setflags(write=False)
-                spare.process(samples, is_iq, 0)
+                values = np.arange(1, 1 + 256 * (1 + is_iq), dtype=kind).reshape(128, 1, 1, -1)
+                values.setflags(write=False)
+                spare.process(Looks(values, layout, is_iq, 0), levels=False)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from detector.observation import tuning
-from detector.observation.lanes import STRIP
 from detector.observation.line import LineSearch
 from detector.observation.spectrum import Frames
+from ingest.lanes import WIDTH
 
 _STEPS = np.arange(-2, 3)
 _LOG_STEP_CHANCES = np.log((3 - abs(_STEPS)) / 9)
@@ -104,7 +104,7 @@ class Watch:
     def finish(self, pulse: int, fired: np.ndarray, search: LineSearch, unit: float) -> None:
         self.kept = {
             cell: Kept(
-                cell, pulse, bool(fired[cell]), samples, search.weights[cell // STRIP].copy(),
+                cell, pulse, bool(fired[cell]), samples, search.weights[cell // WIDTH].copy(),
                 search.frames, unit,
             )
             for cell, samples in self._filling.items()

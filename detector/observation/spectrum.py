@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from detector.observation import tuning
-from detector.observation.lanes import iq_row, put_row, times_i
 from ingest.compiled import inline, lean_kernel
+from ingest.lanes import WIDTH, Lanes, load, store
 
 
 def ideal_hop(length: int, prf_hz: float | None, wavelength_m: float | None) -> float:
@@ -62,15 +61,31 @@ class Frames:
 
 
 @inline
-def _turned_back(iq: Any, phasors: np.ndarray, step: int) -> Any:
-    return iq * phasors[step, 0] - times_i(iq) * phasors[step, 1]
+def iq_at(rows: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
+    """Of an array (rows, I and Q, cells of a strip)."""
+    return load(rows, 2 * WIDTH * row), load(rows, 2 * WIDTH * row + WIDTH)
+
+
+@inline
+def put_iq(rows: np.ndarray, row: int, i: Lanes, q: Lanes) -> None:
+    store(rows, 2 * WIDTH * row, i)
+    store(rows, 2 * WIDTH * row + WIDTH, q)
+
+
+@inline
+def _put_turned(
+    rows: np.ndarray, row: int, i: Lanes, q: Lanes, phasors: np.ndarray, step: int
+) -> None:
+    cosine, sine = phasors[step, 0], phasors[step, 1]
+    put_iq(rows, row, i * cosine + q * sine, q * cosine - i * sine)
 
 
 @lean_kernel
 def transform(work: np.ndarray, phasors: np.ndarray) -> None:
-    """The DFT down the rows of `work` (bins, 32), in place, leaving them in bit-reversed order.
+    """The DFT down the rows of `work` (bins, 2, 16), in place, leaving them in bit-reversed order.
 
-    Decimation in frequency, two halvings to a pass.
+    Decimation in frequency, two halvings to a pass. A strip stays in the first-level cache, which
+    makes this several times quicker than a library's FFT and the passes around it.
     """
     n_bins = span = len(work)
     while span >= 4:
@@ -78,21 +93,17 @@ def transform(work: np.ndarray, phasors: np.ndarray) -> None:
         for start in range(0, n_bins, span):
             for offset in range(quarter):
                 row, step = start + offset, offset * stride
-                a, b = iq_row(work, row), iq_row(work, row + quarter)
-                c, d = iq_row(work, row + 2 * quarter), iq_row(work, row + 3 * quarter)
-                a, b, c, d = a + c, b + d, a - c, times_i(b - d)
-                a, b, c, d = a + b, a - b, c - d, c + d
-                if offset:
-                    b = _turned_back(b, phasors, 2 * step)
-                    c = _turned_back(c, phasors, step)
-                    d = _turned_back(d, phasors, 3 * step)
-                put_row(work, row, a)
-                put_row(work, row + quarter, b)
-                put_row(work, row + 2 * quarter, c)
-                put_row(work, row + 3 * quarter, d)
+                (ai, aq), (bi, bq) = iq_at(work, row), iq_at(work, row + quarter)
+                (ci, cq), (di, dq) = iq_at(work, row + 2 * quarter), iq_at(work, row + 3 * quarter)
+                ai, aq, ci, cq = ai + ci, aq + cq, ai - ci, aq - cq
+                bi, bq, di, dq = bi + di, bq + dq, bi - di, bq - dq
+                put_iq(work, row, ai + bi, aq + bq)
+                _put_turned(work, row + quarter, ai - bi, aq - bq, phasors, 2 * step)
+                _put_turned(work, row + 2 * quarter, ci + dq, cq - di, phasors, step)
+                _put_turned(work, row + 3 * quarter, ci - dq, cq + di, phasors, 3 * step)
         span = quarter
     if span == 2:
         for row in range(0, n_bins, 2):
-            a, b = iq_row(work, row), iq_row(work, row + 1)
-            put_row(work, row, a + b)
-            put_row(work, row + 1, a - b)
+            (ai, aq), (bi, bq) = iq_at(work, row), iq_at(work, row + 1)
+            put_iq(work, row, ai + bi, aq + bq)
+            put_iq(work, row + 1, ai - bi, aq - bq)

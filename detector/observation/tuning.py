@@ -6,6 +6,7 @@ HOP_WAVELENGTH_M = 0.032  # that time goes as the root of the wavelength
 USUAL_OBSERVATION, USUAL_HOP = 1024, 64  # pulses, where the PRF is not known
 HOP_RANGE = 4, 1024  # pulses
 SHAPE_FRAMES = 2048  # frames, of all a strip's cells, in the sea's mean spectrum
+FIXED_OBSERVATIONS = 4  # over which a cell's mean must hold to be a fixed echo
 
 # The line.
 REFERENCE_LOOKS = 3  # independent samples in the six reference bins
