@@ -52,3 +52,4 @@ class Status:
     invalid_samples: int
     coefficients: tuple[float, float, float]
     innovation_autocorrelation: float
+    interference_pulses: int = 0

@@ -1,6 +1,7 @@
 """The one place where `Settings` become stages."""
 
 import importlib
+from collections.abc import Mapping
 from functools import partial
 from typing import Protocol
 
@@ -13,6 +14,7 @@ from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
 from detector.pipeline.cfar import Cfar
 from detector.pipeline.loop import Loop, Stages
+from detector.pipeline.state import write_into
 from detector.thresholds.threshold import Threshold
 from detector.thresholds.tuning import interval_looks
 
@@ -30,17 +32,36 @@ class Search(Protocol):
 
     def status(self) -> Status: ...
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        """The whole state under its stored names, not copied: a restore writes into these."""
+    def state(self) -> dict[str, np.ndarray]:
+        """Copies of all that has been learned, under their stored names."""
 
-    def resume(self, new_pfa: bool) -> None:
-        """Go on from arrays that were written into."""
+    def restore(self, state: Mapping[str, np.ndarray], new_pfa: bool) -> None:
+        """Go on from a `state`; raises InputError, and changes nothing, if it does not fit."""
+
+    def end_rehearsal(self) -> None:
+        """Put to use all that has been seen, and forget how much that was."""
 
     def precompile(self) -> None:
         """Run whatever a few pulses would not reach."""
 
 
+class _StoredCfar(Cfar):
+    def state(self) -> dict[str, np.ndarray]:
+        return {name: array.copy() for name, array in self.arrays().items()}
+
+    def restore(self, state: Mapping[str, np.ndarray], new_pfa: bool) -> None:
+        write_into(self.arrays(), state)
+        self.resume(new_pfa)
+
+    def end_rehearsal(self) -> None:
+        self.loop.end_rehearsal()
+
+
 def build(settings: Settings, pulses: Layout) -> Search:
+    if settings.observation_pulses:
+        from detector.pipeline.observations import Observations
+
+        return Observations(settings, pulses)
     transform, layout = None, pulses
     if settings.doppler_bins:
         from detector.doppler import FilterBank  # SciPy's FFT is slow to import
@@ -53,7 +74,7 @@ def build(settings: Settings, pulses: Layout) -> Search:
     loop = Loop(
         new_stages, layout, interval, layout.looks_in(settings.decimation), settings.threads
     )
-    return Cfar(transform, loop)
+    return _StoredCfar(transform, loop)
 
 
 def _stages(settings: Settings, layout: Layout, interval: int, raw: bool) -> Stages:

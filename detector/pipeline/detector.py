@@ -1,9 +1,9 @@
 """`Detector`: arrays of pulses in, detections out."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,14 @@ from detector.config.detection import Settings
 from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
 from detector.pipeline import builder
-from detector.pipeline.state import Saved, fitted, shape_of, stored
+from detector.pipeline.state import Saved, opened, shape_of, stored
 from ingest.block import PulseBlock
 from ingest.errors import InputError
+
+if TYPE_CHECKING:
+    from detector.observation import DopplerTime
+
+Masks = Callable[[PulseBlock], np.ndarray | None]
 
 LAST_PULSE = 2**63 - 2**32  # leaves the kernels room to count on in int64
 MOST_SAMPLES = 1 << 22  # cells x Doppler bins x channels: under 1 GiB of state
@@ -137,21 +142,34 @@ class Detector:
     def status(self) -> Status:
         return self._search.status()
 
-    def _saved(self) -> Saved:
-        shape = shape_of(self.settings, self.n_cells, self.n_channels)
-        return Saved(shape, self.settings.pfa, self.next_pulse, self._search.arrays())
+    def doppler_time(self, cell: int) -> "DopplerTime | None":
+        """With `observation_pulses`, the cell's last spectrogram and the line found in it.
+
+        The first call starts watching the cell, so there is a picture an observation later.
+        """
+        picture = getattr(self._search, "doppler_time", None)
+        return picture(cell) if picture else None
+
+    def rehearse(self, blocks: Iterable[PulseBlock], masks: Masks = lambda block: None) -> None:
+        """Learn from the start of a recording, so that it can be tested from its first pulse."""
+        first = self.next_pulse
+        for block in blocks:
+            self.process_block(block, masked=masks(block))
+        self._search.end_rehearsal()
+        self.next_pulse = first
+
+    def _shape(self) -> dict[str, Any]:
+        return shape_of(self.settings, self.n_cells, self.n_channels)
 
     def state(self) -> dict[str, np.ndarray]:
         """A copy of all that has been learned, as plain arrays."""
-        return stored(self._saved())
+        arrays = self._search.state()
+        return stored(Saved(self._shape(), self.settings.pfa, self.next_pulse, arrays))
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         """Go on from `state()`. The Pfa may differ; a state that does not fit changes nothing."""
-        own = self._saved()
-        saved = fitted(state, own)
-        for name, array in own.arrays.items():
-            array[...] = saved.arrays[name]
-        self._search.resume(saved.pfa != own.pfa)
+        saved = opened(state, self._shape())
+        self._search.restore(saved.arrays, saved.pfa != self.settings.pfa)
         self.next_pulse = saved.next_pulse
 
 

@@ -103,6 +103,12 @@ class Loop:
         self.next_look = first + len(samples)
         self.n_looks += len(samples)
 
+    def end_rehearsal(self) -> None:
+        self.close_interval()
+        self.stages.threshold.calibrate()
+        self.n_looks = self.invalid = 0
+        self.warm = self.stages.threshold.warm
+
     def _jump(self, first: int) -> None:
         if first < self.next_look or first // self.interval != self.next_look // self.interval:
             self.close_interval()

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detector.config.detection import Settings
+from detector.pipeline.migration import from_version_1
 from ingest.errors import InputError
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 
 # A state fits only a detector that agrees on these. A state from before a setting existed lacks
 # it, and then stands for the value given here: never change one.
@@ -36,7 +37,7 @@ class Saved(NamedTuple):
     shape: dict[str, Any]
     pfa: float
     next_pulse: int
-    arrays: dict[str, np.ndarray]
+    arrays: Mapping[str, np.ndarray]
 
 
 def shape_of(settings: Settings, n_cells: int, n_channels: int) -> dict[str, Any]:
@@ -45,34 +46,42 @@ def shape_of(settings: Settings, n_cells: int, n_channels: int) -> dict[str, Any
 
 
 def stored(saved: Saved) -> dict[str, np.ndarray]:
-    arrays = {name: array.copy() for name, array in saved.arrays.items()}
     header = {
         "version": STATE_VERSION,
         "shape": saved.shape,
         "pfa": saved.pfa,
-        "counters": [saved.next_pulse, *arrays.pop("loop.counters").tolist()],
+        "next_pulse": saved.next_pulse,
     }
-    return arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8).copy()}
+    return {**saved.arrays, "header": np.frombuffer(json.dumps(header).encode(), np.uint8).copy()}
 
 
-def fitted(state: Mapping[str, np.ndarray], own: Saved) -> Saved:
-    """A stored state with exactly the arrays of `own`; raises InputError if it does not fit."""
+def opened(state: Mapping[str, np.ndarray], wanted: dict[str, Any]) -> Saved:
+    """A stored state in today's version; raises InputError unless it has the `wanted` shape."""
     try:
         header = json.loads(state["header"].tobytes())
         version, pfa = header["version"], header["pfa"]
         shape = _SHAPE_IF_MISSING | dict(header["shape"])
-        next_pulse, *counters = (int(value) for value in header["counters"])
     except (KeyError, TypeError, ValueError) as error:
         raise InputError("the saved state has no readable header") from error
-    if version != STATE_VERSION:
-        raise InputError(f"the saved state is of version {version}; this release reads 1")
-    for name, value in own.shape.items():
+    if version not in range(1, STATE_VERSION + 1):
+        raise InputError(
+            f"the saved state is of version {version}; this release reads 1 to {STATE_VERSION}"
+        )
+    for name, value in wanted.items():
         if shape.get(name) != value:
             raise InputError(f"the state was saved with {name} = {shape.get(name)}, not {value}")
-    arrays = {**state, "loop.counters": np.array(counters, np.int64)}
-    arrays.setdefault("doppler.next_pulse", np.array([next_pulse]))
-    for name, array in own.arrays.items():
-        saved = arrays.get(name)
+    try:
+        arrays = from_version_1(state, header) if version == 1 else state
+        return Saved(shape, pfa, int(header["next_pulse"]), arrays)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"the saved state is damaged ({type(error).__name__}: {error})") from None
+
+
+def write_into(arrays: dict[str, np.ndarray], state: Mapping[str, np.ndarray]) -> None:
+    """Fill a stage's arrays from a state: all of them, or with an InputError none."""
+    for name, array in arrays.items():
+        saved = state.get(name)
         if saved is None or saved.shape != array.shape or saved.dtype != array.dtype:
             raise InputError(f"the saved state lacks {name}, or has it in another shape")
-    return Saved(shape, pfa, next_pulse, arrays)
+    for name, array in arrays.items():
+        array[...] = state[name]
