@@ -1,8 +1,8 @@
 """The settings of a `Detector`."""
 
 import functools
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
 
 from detector.config.declare import Declared, setting
 from detector.config.methods import METHOD_MODULES
@@ -11,6 +11,7 @@ from ingest.errors import InputError
 
 TRACKERS = ("ekf", "ukf", "ckf", "ud", "narx")
 METHODS = tuple(METHOD_MODULES)
+MOST_BINS = 1024
 
 
 Group = TypeVar("Group")
@@ -83,7 +84,33 @@ class Settings(Declared):
         0,
         "Coherent mode: pulses in each dwell of the Doppler filter bank. 0 tests single pulses.",
         minimum=0,
-        maximum=1024,
+        maximum=MOST_BINS,
+    )
+    follow_frames: bool = setting(
+        False,
+        "Make each frame of the input a dwell, unless doppler_bins is given. Frames of real "
+        "samples are taken for doppler_maps.",
+    )
+    doppler_maps: bool = setting(
+        False,
+        "The input is ready-made range-Doppler maps of real power: doppler_bins rows each, with "
+        "zero Doppler in the middle.",
+    )
+    doppler_reference_bins: int = setting(
+        0,
+        "Doppler bins on each side that make the window of ca, go, so or os two-dimensional. "
+        "0 keeps it along range.",
+        minimum=0,
+        maximum=64,
+    )
+    doppler_guard_bins: int = setting(
+        2, "Doppler bins skipped on each side by a two-dimensional window.", minimum=0, maximum=64
+    )
+    doppler_mask_bins: int = setting(
+        0,
+        "Leave out the Doppler bins that are nearer to zero than this. 2 removes fixed echoes.",
+        minimum=0,
+        maximum=MOST_BINS // 2,
     )
     observation_pulses: int = setting(
         0,
@@ -103,6 +130,9 @@ class Settings(Declared):
         None, "Carrier wavelength, to report velocity in coherent mode.", minimum=1e-7
     )
     balance: bool = setting(True, "Remove the receiver's DC offset and I/Q imbalance.")
+    reject_interference: bool = setting(
+        True, "Blank another radar's one-pulse streaks before they are tested or learned from."
+    )
     kappa: float = setting(1.0, "Spread of the UKF's sigma points.", minimum=-3, maximum=100)
     observation_variance: str = setting(
         "predicted",
@@ -126,7 +156,36 @@ class Settings(Declared):
         super().__post_init__()
         if self.doppler_bins == 1:
             raise InputError("doppler_bins must be 0 (off) or at least 2")
+        if self.doppler_bins and 2 * self.doppler_mask_bins > self.doppler_bins:
+            raise InputError(
+                f"doppler_mask_bins = {self.doppler_mask_bins} leaves none of the "
+                f"{self.doppler_bins} Doppler bins to test"
+            )
+        if self.doppler_maps and not (self.doppler_bins or self.follow_frames):
+            raise InputError("doppler_maps needs doppler_bins, the rows of one map")
         if self.coefficients is not None and len(self.coefficients) != 3:
             raise InputError("coefficients must be three numbers: k, alpha, beta")
         if self.coefficients is not None and sum(self.coefficients[1:]) > 1.001:  # as rounded
             raise InputError("in coefficients, alpha + beta must not exceed 1")
+
+    def for_frames(self, frame_pulses: int | None, is_iq: bool) -> Self:
+        """With what `follow_frames` leaves to the input filled in.
+
+        A frame too long for one dwell is cut into several. Real samples that come in no frames
+        are tested row by row.
+        """
+        if not self.follow_frames or self.observation_pulses:
+            return self
+        n_bins = self.doppler_bins
+        if not n_bins and frame_pulses and frame_pulses > 1:
+            if frame_pulses > MOST_BINS and not is_iq:
+                raise InputError(f"a map has at most {MOST_BINS} Doppler bins, not {frame_pulses}")
+            n_bins = frame_pulses // -(-frame_pulses // MOST_BINS)
+        if not n_bins and (is_iq or self.doppler_maps):
+            raise InputError(
+                "the input does not say how long its frames are: give frame_pulses or doppler_bins"
+            )
+        maps = self.doppler_maps or (bool(n_bins) and not is_iq)
+        if (n_bins, maps) == (self.doppler_bins, self.doppler_maps):
+            return self
+        return replace(self, doppler_bins=n_bins, doppler_maps=maps)

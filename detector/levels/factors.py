@@ -6,6 +6,8 @@ Each factor multiplies an estimate of the mean power; `n` is the number of cells
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 
 def _solve(log_pfa: Callable[[float], float], pfa: float) -> float:
     low, high = 1e-3, 1e30
@@ -20,8 +22,15 @@ def _log_sum(logs: list[float]) -> float:
     return top + math.log(math.fsum(math.exp(value - top) for value in logs))
 
 
-def known_level(pfa: float) -> float:
-    """Pfa = exp(-T)."""
+def known_level(pfa: float, summed: int = 1) -> float:
+    """Pfa = exp(-T); for a sum of L powers, exp(-LT) sum_{k < L} (LT)^k / k!."""
+    if summed > 1:
+        return _solve(
+            lambda t: _log_sum(
+                [k * math.log(summed * t) - math.lgamma(k + 1) - summed * t for k in range(summed)]
+            ),
+            pfa,
+        )
     return -math.log(pfa)
 
 
@@ -60,7 +69,22 @@ def ordered_statistic(pfa: float, n: int, rank: int) -> float:
     return on_sample * ordered_mean(n, rank)
 
 
-def clutter_map(pfa: float, weight: float) -> float:
-    """Pfa = prod_{j >= 0} 1 / (1 + T w (1 - w)^j)."""
-    shares = [weight * (1 - weight) ** j for j in range(math.ceil(16 / weight))]
-    return _solve(lambda factor: -sum(math.log1p(factor * share) for share in shares), pfa)
+def clutter_map(pfa: float, weight: float, summed: int = 1) -> float:
+    """Pfa = p_0 + ... + p_{L-1} for a sum of L powers, with t_j = T w (1 - w)^j and
+
+    p_0 = prod_j (1 + t_j)^-L,    p_k = L / k sum_{i = 1..k} p_{k-i} sum_j (t_j / (1 + t_j))^i.
+    """
+    shares = weight * (1 - weight) ** np.arange(math.ceil(16 / weight))
+
+    def log_pfa(factor: float) -> float:
+        scaled = factor * shares
+        ratios = scaled / (1 + scaled)
+        log_sums, logs, powers = np.empty(summed), np.empty(summed), np.ones_like(ratios)
+        logs[0] = -summed * np.log1p(scaled).sum()
+        for k in range(1, summed):
+            powers *= ratios
+            log_sums[k] = math.log(max(powers.sum(), 1e-300))
+            logs[k] = math.log(summed / k) + np.logaddexp.reduce(logs[:k] + log_sums[k:0:-1])
+        return float(np.logaddexp.reduce(logs))
+
+    return _solve(log_pfa, pfa)
