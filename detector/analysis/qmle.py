@@ -6,15 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
 
+from detector.estimation.likelihood import GARCH_BOUNDS, garch_coefficients, maximise_garch
 from ingest.compiled import kernel
 from ingest.errors import InputError
 
 MIN_SAMPLES = 10
-_MAX_PERSISTENCE = 1 - 1e-7
-# The valid set is a box in log k, alpha + beta, and the share of that sum that is beta.
-_BOX = ((-100.0, 5.0), (0.0, _MAX_PERSISTENCE), (0.0, 1.0))
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,9 +98,9 @@ def _fit(samples: np.ndarray, edges: np.ndarray, shape: tuple[int, ...], guard: 
     before = _level_before(power, edges)
     variance = np.empty_like(power)
 
-    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+    def mean_log_likelihood(point: np.ndarray) -> tuple[float, np.ndarray]:
         _, persistence, share = point
-        coefficients = _coefficients(point)
+        coefficients = garch_coefficients(point)
         value, gradient, _, _ = _cost(coefficients, power, edges, guard, before, variance, False)
         by_k, by_alpha, by_beta = gradient
         slope = (
@@ -111,28 +108,13 @@ def _fit(samples: np.ndarray, edges: np.ndarray, shape: tuple[int, ...], guard: 
             by_alpha * (1 - share) + by_beta * share,
             (by_beta - by_alpha) * persistence,
         )
-        return value / n_samples, np.array(slope) / n_samples
+        return -value / n_samples, -np.array(slope) / n_samples
 
-    # Short and long memory can each hold an optimum, so each gets a search from its best guess.
-    # The median gives a guess at k that outliers have no part in.
-    typical = np.median(power[power > 0])
-    searches = []
-    for persistence in (0.3, 0.85, 0.99):
-        guesses = [
-            np.array([np.clip(np.log(floor * (1 - persistence)), *_BOX[0]), persistence, share])
-            for floor in (1.0, typical)
-            for share in (0.03, 0.2, 0.7)
-        ]
-        start = min(guesses, key=lambda guess: cost(guess)[0])
-        options = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 300}
-        searches.append(
-            minimize(cost, start, jac=True, method="L-BFGS-B", bounds=_BOX, options=options)
-        )
-    best = min(searches, key=lambda search: search.fun)
-
-    coefficients = _coefficients(best.x)
+    best = maximise_garch(mean_log_likelihood, power, with_score=True).parameters
+    lowest, highest = np.array(GARCH_BOUNDS, dtype=float).T
+    uphill = np.clip(best + mean_log_likelihood(best)[1], lowest, highest) - best
+    coefficients = garch_coefficients(best)
     value, _, hessian, scatter = _cost(coefficients, power, edges, guard, before, variance, True)
-    downhill = np.clip(best.x - best.jac, *np.transpose(_BOX)) - best.x
     unit = np.array([level, 1.0, 1.0])
     return QmleFit(
         coefficients=coefficients * unit,
@@ -140,14 +122,9 @@ def _fit(samples: np.ndarray, edges: np.ndarray, shape: tuple[int, ...], guard: 
         variance=(variance * level).reshape(shape),
         log_likelihood=-(value + n_samples * math.log(level)),
         n_samples=n_samples,
-        converged=bool(np.abs(downhill).max() < 1e-3),
-        on_boundary=bool(coefficients[1:].min() == 0 or best.x[1] >= _MAX_PERSISTENCE),
+        converged=bool(np.abs(uphill).max() < 1e-3),
+        on_boundary=bool(coefficients[1:].min() == 0 or best[1] >= highest[1]),
     )
-
-
-def _coefficients(point: np.ndarray) -> np.ndarray:
-    log_k, persistence, share = point
-    return np.array([math.exp(log_k), persistence * (1 - share), persistence * share])
 
 
 def _level_before(power: np.ndarray, edges: np.ndarray) -> float:

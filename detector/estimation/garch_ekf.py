@@ -6,12 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.estimation.checks import as_power, as_real_series
-from detector.estimation.likelihood import (
-    GARCH_BOUNDS,
-    GARCH_STARTS,
-    garch_coefficients,
-    maximise,
-)
+from detector.estimation.likelihood import garch_coefficients, maximise_garch
 from detector.estimation.results import Array, Filtered
 from ingest.compiled import kernel
 from ingest.errors import InputError
@@ -71,7 +66,7 @@ def fit_garch_ekf(power: ArrayLike, *, noise_power: float = 0.0) -> GarchFit:
     def log_likelihood(searched: Array) -> float:
         return _filter(y, garch_coefficients(searched), 1.0, r, 1.0, mean, covariance)
 
-    fit = maximise(log_likelihood, GARCH_STARTS, GARCH_BOUNDS)
+    fit = maximise_garch(log_likelihood, power / level)
     # A complex sample is two real ones of the same variance.
     value = 2 * log_likelihood(fit.parameters) + np.isfinite(y).sum() * np.log(2 * np.pi / level)
     coefficients = garch_coefficients(fit.parameters) * [level, 1, 1]

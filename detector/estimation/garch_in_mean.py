@@ -1,6 +1,6 @@
 """AR(1)-GARCH(1,1), with a variance term in the mean and coefficients that drift."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from detector.estimation.checks import MIN_SAMPLES, as_power, as_real_series, as_series
 from detector.estimation.likelihood import (
     GARCH_BOUNDS,
-    GARCH_STARTS,
     Bounds,
     garch_coefficients,
     maximise,
+    maximise_garch,
 )
 from detector.estimation.results import Array
 from ingest.compiled import kernel
@@ -92,11 +92,11 @@ def fit_ar_garch(observations: ArrayLike, start: ArrayLike | None = None) -> Reg
         )
 
     if start is None:
-        starts = [(*garch, 0.0) for garch in GARCH_STARTS]
-    else:
-        persistence, share, slope = np.asarray(start, dtype=float)
-        starts = [(np.log(1 - persistence), persistence, share, slope)]
-    return _fit(family, y, starts, [*GARCH_BOUNDS, (-1.0, 1.0)])
+        return _fit(family, y, [0.0], [(-1.0, 1.0)])
+    persistence, share, slope = np.asarray(start, dtype=float)
+    return _fit(
+        family, y, [slope], [(-1.0, 1.0)], start=(np.log(1 - persistence), persistence, share)
+    )
 
 
 def fit_garch_in_mean(observations: ArrayLike) -> Regression:
@@ -119,8 +119,7 @@ def fit_garch_in_mean(observations: ArrayLike) -> Regression:
             initial_variance=level,
         )
 
-    starts = [(*garch, 0.0, -5.0, -5.0) for garch in GARCH_STARTS]
-    return _fit(family, y, starts, [*GARCH_BOUNDS, (-2, 2), _LOG_DRIFT_BOUNDS, _LOG_DRIFT_BOUNDS])
+    return _fit(family, y, [0.0, -5.0, -5.0], [(-2, 2), _LOG_DRIFT_BOUNDS, _LOG_DRIFT_BOUNDS])
 
 
 def correlation_drift(pulses: ArrayLike, *, max_drift: float = 0.005) -> CorrelationDrift:
@@ -156,12 +155,12 @@ def correlation_drift(pulses: ArrayLike, *, max_drift: float = 0.005) -> Correla
         )
 
     n_drifts = 1 if coherent else 2
-    start = [*GARCH_STARTS[0], *[np.log(max_drift)] * n_drifts]
-    bounds = [*GARCH_BOUNDS, *[(_LOG_DRIFT_BOUNDS[0], np.log(max_drift))] * n_drifts]
-    found = _fit(family, y, start, bounds)
-    start[3] = _LOG_DRIFT_BOUNDS[0]
-    bounds[3] = (start[3], start[3])
-    fixed = _fit(family, y, start, bounds)
+    least, most = _LOG_DRIFT_BOUNDS[0], float(np.log(max_drift))
+    drifts, bounds = [most] * n_drifts, [(least, most)] * n_drifts
+    # One climb each, as every pulse is in this likelihood and it is slow.
+    found = _fit(family, y, drifts, bounds, n_climbs=1)
+    drifts[0], bounds[0] = least, (least, least)
+    fixed = _fit(family, y, drifts, bounds, n_climbs=1)
     model = found.model
     return CorrelationDrift(
         correlation=np.clip(np.abs(found.slope) if coherent else found.slope, -1, 1),
@@ -175,21 +174,38 @@ def correlation_drift(pulses: ArrayLike, *, max_drift: float = 0.005) -> Correla
 
 
 def _fit(
-    family: Callable[[Array], GarchInMean], y: np.ndarray, starts: ArrayLike, bounds: Bounds
+    family: Callable[[Array], GarchInMean],
+    y: np.ndarray,
+    others: Sequence[float],
+    other_bounds: Bounds,
+    *,
+    start: Sequence[float] | None = None,
+    n_climbs: int = 3,
 ) -> Regression:
+    """`others` start the parameters after GARCH's three, which are guessed without a `start`."""
     pairs = np.flatnonzero(np.isfinite(y[:-1] * y[1:]))
     if len(pairs) < MIN_SAMPLES // 2:
         raise InputError("too few finite samples follow one another to fit an autoregression")
     head = y[pairs[0] :][:FIT_SAMPLES].astype(complex)
     parts = 2.0 if np.iscomplexobj(y) else 1.0
     # The likelihood is searched without the term that the unit of the samples adds to it.
-    unit = 0.5 * parts * np.isfinite(head).sum() * np.log(np.nanmean(np.abs(head) ** 2))
+    power = np.abs(head) ** 2
+    unit = 0.5 * parts * np.isfinite(head).sum() * np.log(np.nanmean(power))
     nowhere = np.empty((0, 5), dtype=complex)
-    fit = maximise(
-        lambda searched: _filter(head, parts, _numbers(family(searched)), nowhere) + unit,
-        starts,
-        bounds,
-    )
+
+    def log_likelihood(searched: Array) -> float:
+        return _filter(head, parts, _numbers(family(searched)), nowhere) + unit
+
+    if start is None:
+        fit = maximise_garch(
+            log_likelihood,
+            power / np.nanmean(power),
+            others=others,
+            other_bounds=other_bounds,
+            n_climbs=n_climbs,
+        )
+    else:
+        fit = maximise(log_likelihood, [*start, *others], [*GARCH_BOUNDS, *other_bounds])
     return _regress(family(fit.parameters), y, fit.converged)
 
 

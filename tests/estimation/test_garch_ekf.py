@@ -3,6 +3,7 @@ import pytest
 from arch import arch_model
 from filterpy.kalman import ExtendedKalmanFilter
 
+from detector import fit_qmle
 from detector.estimation import fit_garch_ekf
 from detector.estimation.garch_ekf import TwoStateGarch, garch_filter
 from ingest.errors import InputError
@@ -53,6 +54,17 @@ def test_fit_agrees_with_arch(samples):
     np.testing.assert_allclose(fit.coefficients, [omega, on_variance, on_power], rtol=0.02)
     exponential = -np.log(fit.variance) - samples**2 / fit.variance
     assert fit.log_likelihood == pytest.approx(exponential.sum())
+
+
+def test_fit_and_qmle_both_reach_a_floor_far_below_the_mean():
+    power, variance = np.random.default_rng(1).exponential(size=4000), 1.0
+    for r in range(len(power)):
+        power[r] *= variance
+        variance = 0.2 + 0.5 * variance + 0.3 * power[r]
+    power[:300] *= np.geomspace(1e12, 1, 300)
+    ours, batch = fit_garch_ekf(power), fit_qmle(power)
+    assert batch.coefficients[0] < np.exp(-16) * power.mean()
+    np.testing.assert_allclose(ours.coefficients, batch.coefficients, rtol=0.1)
 
 
 def test_fit_ignores_the_unit_and_survives_missing_samples(samples):
