@@ -43,6 +43,7 @@ MODULES = {
 NAMES: dict[str, tuple[str, str]] = {
     "detector.core.STATE_VERSION": ("detector.pipeline.state", "STATE_VERSION"),
     "detector.engine.Engine": ("detector.pipeline.loop", "Loop"),
+    "detector.service.engine.Engine": ("detector.service.loop", "ServiceLoop"),
     "detector.thresholds.classic.ClutterMap": ("detector.levels.clutter_map", "ClutterMap"),
 }
 

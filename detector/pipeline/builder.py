@@ -14,7 +14,6 @@ from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
 from detector.pipeline.cfar import Cfar
 from detector.pipeline.loop import Loop, Stages
-from detector.pipeline.state import write_into
 from detector.thresholds.threshold import Threshold
 from detector.thresholds.tuning import interval_looks
 
@@ -32,11 +31,14 @@ class Search(Protocol):
 
     def status(self) -> Status: ...
 
-    def state(self) -> dict[str, np.ndarray]:
-        """Copies of all that has been learned, under their stored names."""
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The whole state under its stored names, not copied: a restore writes into these."""
 
-    def restore(self, state: Mapping[str, np.ndarray], new_pfa: bool) -> None:
-        """Go on from a `state`; raises InputError, and changes nothing, if it does not fit."""
+    def shaped_for(self, state: Mapping[str, np.ndarray]) -> "Search":
+        """Itself, or a new search where the sizes of the arrays depend on what was saved."""
+
+    def resume(self, new_pfa: bool) -> None:
+        """Go on from arrays that were written into."""
 
     def end_rehearsal(self) -> None:
         """Put to use all that has been seen, and forget how much that was."""
@@ -46,12 +48,8 @@ class Search(Protocol):
 
 
 class _StoredCfar(Cfar):
-    def state(self) -> dict[str, np.ndarray]:
-        return {name: array.copy() for name, array in self.arrays().items()}
-
-    def restore(self, state: Mapping[str, np.ndarray], new_pfa: bool) -> None:
-        write_into(self.arrays(), state)
-        self.resume(new_pfa)
+    def shaped_for(self, state: Mapping[str, np.ndarray]) -> "_StoredCfar":
+        return _StoredCfar(self.transform, self.loop.shaped_for(state))
 
     def end_rehearsal(self) -> None:
         self.loop.end_rehearsal()
@@ -59,9 +57,9 @@ class _StoredCfar(Cfar):
 
 def build(settings: Settings, pulses: Layout) -> Search:
     if settings.observation_pulses:
-        from detector.pipeline.observations import Observations
+        from detector.observation import Observer
 
-        return Observations(settings, pulses)
+        return Observer(settings, pulses)
     transform, layout = None, pulses
     if settings.doppler_bins:
         from detector.doppler import FilterBank  # SciPy's FFT is slow to import

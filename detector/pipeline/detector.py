@@ -13,9 +13,10 @@ from detector.config.detection import Settings
 from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
 from detector.pipeline import builder
-from detector.pipeline.state import Saved, opened, shape_of, stored
+from detector.pipeline.state import Saved, opened, shape_of, stored, write_into
 from ingest.block import PulseBlock
 from ingest.errors import InputError
+from ingest.wire import Rejected
 
 if TYPE_CHECKING:
     from detector.observation import DopplerTime
@@ -55,9 +56,10 @@ class Detector:
         self.next_pulse: int = 0
         n_bins = self.settings.doppler_bins or 1
         if self.n_cells * n_bins * self.n_channels > MOST_SAMPLES:
-            raise InputError(
+            raise Rejected(
+                "too_large",
                 f"cells x Doppler bins x channels is {n_cells} x {n_bins} x {n_channels}, over the "
-                f"limit of {MOST_SAMPLES:,}: send fewer cells, or lower doppler_bins"
+                f"limit of {MOST_SAMPLES:,}: send fewer cells, or lower doppler_bins",
             )
         self._layout = Layout(self.n_cells, n_channels=self.n_channels)
         self._search = builder.build(self.settings, self._layout)
@@ -163,14 +165,16 @@ class Detector:
 
     def state(self) -> dict[str, np.ndarray]:
         """A copy of all that has been learned, as plain arrays."""
-        arrays = self._search.state()
+        arrays = {name: array.copy() for name, array in self._search.arrays().items()}
         return stored(Saved(self._shape(), self.settings.pfa, self.next_pulse, arrays))
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         """Go on from `state()`. The Pfa may differ; a state that does not fit changes nothing."""
         saved = opened(state, self._shape())
-        self._search.restore(saved.arrays, saved.pfa != self.settings.pfa)
-        self.next_pulse = saved.next_pulse
+        search = self._search.shaped_for(saved.arrays)
+        write_into(search.arrays(), saved.arrays)
+        search.resume(saved.pfa != self.settings.pfa)
+        self._search, self.next_pulse = search, saved.next_pulse
 
 
 def _as_floats(samples: np.ndarray) -> tuple[np.ndarray, bool]:

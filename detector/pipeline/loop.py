@@ -212,6 +212,9 @@ class Loop:
         }
         return {f"{part}.{name}": array for part in parts for name, array in parts[part].items()}
 
+    def shaped_for(self, state: object) -> "Loop":
+        return self
+
     def resume(self, new_pfa: bool) -> None:
         counters = self._counters.tolist()
         self.next_look, self.n_looks, self.invalid, self.past_repairs, self._unclosed = counters
