@@ -19,7 +19,7 @@ class FileSettings(Declared):
     variable: str | None = setting(
         None,
         "Array (I_NAME,Q_NAME for a pair, NAME+NAME for channels), zip member, SigMF channel or "
-        "CAT240 video.",
+        "CAT240 radar (SAC-SIC or destination address).",
     )
     range_axis: int | None = setting(
         None, "Range runs down the rows (0) or across the columns (1)."

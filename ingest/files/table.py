@@ -67,7 +67,7 @@ def read_table(text: str, options: ReadOptions) -> Table:
     warnings += [
         f"column {column + 1} is not read: {field.strip()[:40]!r} is not a plain number"
         for column, field in enumerate(dialect.split(body[0][1]))
-        if column not in columns and re.match(r"\s*[-+]?[.,]?\d", field)
+        if column not in columns and re.match(r"\s*[-+(\u2212]?[.,]?\d", field)
     ][:3]
     if body[-1][0] == len(all_lines):
         _check_last_number([dialect.split(line)[-1] for _, line in body[-200:]], warnings)

@@ -23,6 +23,7 @@ from ingest.files.variables import sliceable
 _COUNTER_NAMES = ("index", "pulse", "sample", "n", "seq", "sweep", "row")
 _FEWEST_ROWS_TO_JUDGE = 10
 _FEWEST_IN_FAMILY = 3
+_NUMBER = re.compile(r"(?:^[-+])?\d+(?:[.,]\d+)?(?:e[-+]\d+)?")
 
 
 def read_text(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
@@ -34,7 +35,7 @@ def read_text(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
         columns = _chosen(options.columns, table)
     else:
         columns = _without_strangers(_without_counters(columns, table), table)
-        columns = _with_dead_cells(columns, table)
+        columns = _in_numbered_order(_with_dead_cells(columns, table), table)
     names = [table.names[column] for column in columns]
     if pairs := _named_pairs(names):
         columns = [columns[index] for index in pairs]
@@ -108,7 +109,7 @@ def _counts(values: np.ndarray) -> bool:
 
 def _family(name: str) -> str | None:
     """What cell0 and cell12 have in common, if the name has a number."""
-    pattern, n_numbers = re.subn(r"\d+([.,]\d+)?", "#", name.lower())
+    pattern, n_numbers = _NUMBER.subn("#", name.lower())
     return pattern if n_numbers else None
 
 
@@ -147,6 +148,20 @@ def _with_dead_cells(columns: list[int], table: Table) -> list[int]:
             f"{' and more' * (len(dead) > 6)}; --columns overrides this"
         )
     return sorted(columns + _add_empty(dead, table), key=table.positions.__getitem__)
+
+
+def _in_numbered_order(columns: list[int], table: Table) -> list[int]:
+    """Cells named cell0, cell1, cell10, cell2 were sorted as text. A lost one moves the rest."""
+    names = [table.names[column] for column in columns]
+    found = [re.findall(r"\d{1,9}", name) for name in names]
+    if len(set(map(_family, names))) != 1 or any(len(numbers) != 1 for numbers in found):
+        return columns
+    numbers = [int(number) for [number] in found]
+    if numbers != sorted(numbers):
+        table.warnings.append("the columns are put in the order of their numbers")
+    if len(set(np.diff(sorted(numbers)))) > 1 and min(np.diff(sorted(numbers))) == 1:
+        table.warnings.append("the columns' numbers skip: the cells are counted as they come")
+    return [column for _, column in sorted(zip(numbers, columns, strict=True))]
 
 
 def _add_empty(positions: list[int], table: Table) -> list[int]:

@@ -164,6 +164,14 @@ def test_a_column_of_something_else_is_no_cell(read, header, column, message):
     assert message in read.warnings[0]
 
 
+def test_numbered_cells_go_by_their_numbers(read):
+    text = "c10,c11,c8,c9\n" + rows(*POWER.T[[2, 3, 0, 1]])
+    np.testing.assert_array_equal(read(text).samples, POWER)
+    assert "order of their numbers" in read.warnings[0]
+    read("c0,c1,c3,c4\n" + rows(*POWER.T))
+    assert "numbers skip" in read.warnings[0]
+
+
 def test_a_spacer_or_an_empty_remark_is_no_cell(read):
     columns = [*POWER.T[:2], [""] * 30, [""] * 30, *POWER.T[2:]]
     np.testing.assert_array_equal(read("c0,c1,,note,c2,c3\n" + rows(*columns)).samples, POWER)
@@ -174,6 +182,7 @@ def test_a_spacer_or_an_empty_remark_is_no_cell(read):
     [
         "time_ms,1000,1015,1030,1045",
         "Time (ms),1000 m,1015 m,1030 m,1045 m",
+        "time_ms,1.0E+03,1015,1030,1045",
         "t [ms],1.000km,1.015km,1.030km,1.045km",
     ],
 )
