@@ -10,7 +10,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "plot_gap_cells": 1,
         "plot_gap_pulses": 1,
         "plot_max_length_m": 600.0,
-        "plot_max_width_deg": 60.0,
+        "plot_max_width_deg": 120.0,
         "track_contacts": True,
     },
     "small-targets": {"observation_pulses": 1024, "pfa": 1e-3},

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from detector.contacts import motion, tuning
+from detector.contacts.clutter import Expected
 from detector.contacts.motion import Motion
 from detector.contacts.records import LOOK
 from detector.contacts.sectors import turned
@@ -15,7 +16,7 @@ def motion_of(tracks: np.ndarray) -> Motion:
 
 def looks_in(sector: np.ndarray, tracks: np.ndarray) -> np.ndarray:
     """A `LOOK` for each track that this sector crosses, at most once a turn or sweep."""
-    middle, state = sector[len(sector) // 2], motion_of(tracks).combined()
+    middle, state = sector[len(sector) // 2], tracks["state"]
     place = state[:, :2] + state[:, 2:] * (middle["seconds"] - tracks["seconds"])[:, None]
     east, north = place[:, 0] - middle["own_east_m"], place[:, 1] - middle["own_north_m"]
     bearing, swept = np.rad2deg(np.arctan2(east, north)), sector["bearing_deg"]
@@ -69,7 +70,7 @@ def assign(
     tracks: np.ndarray,
     ahead: Motion,
     plots: np.ndarray,
-    clutter: tuple[np.ndarray, ...],
+    clutter: Expected,
     step_m: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each look, its plot or -1, and the log likelihood ratio of that against clutter.
@@ -78,11 +79,11 @@ def assign(
     that are likeliest together, with each track weighted by the chance that it is real.
     """
     look, plot = _candidates(looks, tracks, ahead, plots, step_m)
-    theirs, paired, predicted = tracks[look], plots[plot], ahead.of(look)
+    theirs, paired = tracks.take(look), plots.take(plot)
     noise = covariances(paired, plot_variances(paired, step_m, theirs))
-    squared, density = motion.fit(predicted, paired["place"], noise)
+    squared, density = motion.fit(ahead, look, paired["place"], noise)
     _, clutter_density, clutter_size, clutter_spread = (each[plot] for each in clutter)
-    evidence = np.log((predicted.belief * density).sum(axis=1) / clutter_density + 1e-300)
+    evidence = np.log((ahead.belief[look] * density).sum(axis=1) / clutter_density + 1e-300)
     by_size = _log_t(paired["size"] - theirs["size"], tuning.SIZE_SPREAD)
     by_size -= _log_t(paired["size"] - clutter_size, clutter_spread)
     evidence += by_size.clip(-2 * tuning.SIZE_EVIDENCE, tuning.SIZE_EVIDENCE)
@@ -105,14 +106,16 @@ def _candidates(
     looks: np.ndarray, tracks: np.ndarray, ahead: Motion, plots: np.ndarray, step_m: float
 ) -> tuple[np.ndarray, ...]:
     """Pairs that are near enough for a closer look, and of the same pass of the beam."""
-    doubt = np.sqrt(np.trace(ahead.spread[:, -1, :2, :2], axis1=1, axis2=2)) + step_m
-    slack = 4 * doubt[:, None] + (tracks["length_m"][:, None] + plots["length_m"])
-    turn = np.abs(turned(looks["bearing_deg"][:, None] - plots["bearing_deg"]))
-    near = np.abs(looks["range_m"][:, None] - plots["range_m"]) < slack
-    widths = tracks["width_deg"][:, None] + plots["width_deg"] + 4 * np.sqrt(plots["doubt_deg2"])
-    near &= np.deg2rad(turn - widths) * plots["range_m"] < slack
-    travel = np.abs(looks["travel_deg"][:, None] - plots["travel_deg"])
-    return np.nonzero(near & (travel < turn + 2 * tuning.REVERSAL_DEG))
+    doubt = np.sqrt(ahead.spread[:, -1, 0, 0] + ahead.spread[:, -1, 1, 1]) + step_m
+    reach = 3 * doubt + tracks["length_m"]
+    apart = np.abs(looks["range_m"][:, None] - plots["range_m"]) - plots["length_m"]
+    look, plot = np.nonzero(apart < reach[:, None])
+    turn = np.abs(turned(looks["bearing_deg"][look] - plots["bearing_deg"][plot]))
+    width = tracks["width_deg"][look] + (plots["width_deg"] + 4 * plots["doubt_deg2"] ** 0.5)[plot]
+    near = np.deg2rad(turn - width) * plots["range_m"][plot] < reach[look]
+    travel = np.abs(looks["travel_deg"][look] - plots["travel_deg"][plot])
+    near &= travel < turn + 2 * tuning.REVERSAL_DEG
+    return look[near], plot[near]
 
 
 def _log_t(error: np.ndarray, scale: np.ndarray | float) -> np.ndarray:
@@ -125,3 +128,16 @@ def within(places: np.ndarray, plots: np.ndarray, margin: float = 0.5) -> np.nda
     along = np.abs(places["range_m"][:, None] - plots["range_m"]) <= margin * plots["length_m"]
     across = np.abs(turned(places["bearing_deg"][:, None] - plots["bearing_deg"]))
     return along & (across <= margin * plots["width_deg"])
+
+
+def side_lobes(plots: np.ndarray, tracks: np.ndarray, own_m: np.ndarray) -> np.ndarray:
+    """Whether each plot is at the range of a far larger echo, and in reach of its side lobes."""
+    tracks = tracks[(tracks["missed"] < 2) & (tracks["size"] > plots["size"].min(initial=np.inf))]
+    state, seconds = tracks["state"], plots["seconds"][:, None] - tracks["seconds"]
+    east, north = (state[:, i] + state[:, i + 2] * seconds - own_m[i] for i in range(2))
+    level = np.abs(np.hypot(east, north) - plots["range_m"][:, None]) < tracks["length_m"] / 2
+    plot, track = np.nonzero(level & (tracks["size"] > plots["size"][:, None] + tuning.LOBE_SIZE))
+    bearing = np.rad2deg(np.arctan2(east[plot, track], north[plot, track]))
+    turn = np.abs(turned(bearing - plots["bearing_deg"][plot]))
+    reached = turn < tuning.LOBE_WIDTHS * tracks["width_deg"][track]
+    return np.bincount(plot[reached], minlength=len(plots)) > 0

@@ -9,10 +9,13 @@ from scipy import ndimage
 from detector.contacts import tuning
 from detector.contacts.picture import Picture
 from detector.contacts.sectors import Rings
+from ingest.compiled import lean_kernel
 
 SIZE = tuning.MAP_SQUARES
 SEA, SHORE, LAND = range(3)
 PLACE = np.dtype([("square_m", "f8"), ("west", "i8"), ("south", "i8")])
+_SQUARE = np.dtype([("row", "i4"), ("column", "i4"), ("bearing_deg", "f4"), ("ring", "f4")])
+_BINS_A_DEGREE, _MEMORY = 1 / tuning.BIN_DEG, tuning.MAP_SCANS
 
 
 class FixedEchoes:
@@ -58,35 +61,32 @@ class FixedEchoes:
     def expected(self, picture: Picture, margin: int, rings: slice) -> np.ndarray:
         """The picture as the map would have it, with `margin` more bins on each side."""
         bins = np.arange(-margin, len(picture.lit) + margin) + 0.5
-        angle = np.deg2rad(picture.start_deg + bins * tuning.BIN_DEG)[:, None]
-        range_m = (np.arange(rings.start, rings.stop) + 0.5) * self.square_m
-        east, north = range_m * np.sin(angle), range_m * np.cos(angle)
-        return self.echo.take(self.squares(picture.east_m + east, picture.north_m + north))
+        angle = np.deg2rad(picture.start_deg + bins * tuning.BIN_DEG)
+        expected = np.empty((len(bins), rings.stop - rings.start), np.float32)
+        _read_rays(self.echo, *self._radar(picture), angle, rings.start, expected)
+        return expected
 
     def is_known(self, picture: Picture) -> bool:
         """Whether enough scans are in the map for their errors of bearing to have averaged out."""
-        angle = np.deg2rad(
-            picture.start_deg + np.array([0.1, 0.9]) * len(picture.lit) * tuning.BIN_DEG
-        )
+        span = len(picture.lit) * tuning.BIN_DEG
+        angle = np.deg2rad(picture.start_deg + np.array([0.1, 0.9]) * span)
         range_m = tuning.RINGS / 3 * self.square_m
         east, north = range_m * np.sin(angle), range_m * np.cos(angle)
         looks = self.looks.take(self.squares(picture.east_m + east, picture.north_m + north))
         return bool(looks.min() >= tuning.WANDER_AFTER_SCANS)
 
     def learn(self, picture: Picture, rings: Rings) -> None:
+        bearings, squares = _by_bearing()
+        column, row = (each - (SIZE // 2 + 0.5) for each in self._radar(picture))
+        for start in (picture.start_deg % 360, picture.start_deg % 360 - 360):
+            first, stop = bearings.searchsorted([start, start + len(picture.lit) * tuning.BIN_DEG])
+            place = (column, row, start, rings.first, rings.stop)
+            _learn(squares[first:stop], picture.lit, *place, self.echo, self.looks)
+
+    def _radar(self, picture: Picture) -> tuple[float, float]:
+        """Its column and row, with fractions."""
         square_m, west, south = self.place[0].tolist()
-        span = len(picture.lit) * tuning.BIN_DEG
-        where, column, row = _wedge(picture.start_deg, span)
-        east = column + np.float32(west + 0.5 - picture.east_m / square_m)
-        north = row + np.float32(south + 0.5 - picture.north_m / square_m)
-        bearing, ring = np.rad2deg(np.arctan2(east, north)), np.sqrt(east * east + north * north)
-        swept = (rings.first <= ring) & (ring < rings.stop)
-        where, lit = where[swept], picture.at(bearing[swept], ring[swept])
-        echo, looks = self.echo.reshape(-1), self.looks.reshape(-1)
-        looks[where] = seen = np.minimum(looks[where] + 1, tuning.MAP_SCANS)
-        before = echo[where]
-        after = before + (lit - before) / seen
-        echo[where] = after * (after > 1e-6)  # denormal numbers are slow
+        return picture.east_m / square_m - west, picture.north_m / square_m - south
 
     def find_land(self, longest_m: float, echo_deg: float) -> None:
         """Land is a patch of fixed echoes too large for a ship, once the beam's smear is taken off.
@@ -115,23 +115,65 @@ class FixedEchoes:
             stretch = 1 + behind / ring[casts]
             places = (np.rint(each[casts] * stretch).astype(np.intp) for each in (north, east))
             shore[tuple((each + SIZE // 2).clip(0, SIZE - 1) for each in places)] = True
-        self.ground[:] = ndimage.maximum_filter(shore, 2 * tuning.SHORE_SQUARES + 1)
+        for _ in range(tuning.SHORE_SQUARES):
+            for grid in (shore, shore.T):
+                grid[1:] |= grid[:-1]
+                grid[:-1] |= grid[1:]
+        self.ground[:] = shore
         self.ground[row[is_land], column[is_land]] = LAND
 
 
-def _wedge(start_deg: float, span_deg: float) -> list[np.ndarray]:
-    """The squares on these bearings from the middle: flat indices, columns and rows."""
-    bearing, tables = _by_bearing()
-    start = start_deg % 360
-    first, stop, over = np.searchsorted(bearing, [start, start + span_deg, start + span_deg - 360])
-    return [np.concatenate([table[first:stop], table[:over]]) for table in tables]
-
-
 @cache
-def _by_bearing() -> tuple[np.ndarray, list[np.ndarray]]:
-    row, column = np.divmod(np.arange(SIZE * SIZE), SIZE)
+def _by_bearing() -> tuple[np.ndarray, np.ndarray]:
+    """The squares in reach in order of bearing from the middle: that, and a `_SQUARE` each."""
+    row, column = np.indices((SIZE, SIZE)).reshape(2, -1)
     east, north = column - SIZE // 2, row - SIZE // 2
-    bearing = np.rad2deg(np.arctan2(east, north)) % 360
-    where = np.flatnonzero(np.hypot(east, north) <= tuning.RINGS + 1)
+    bearing, ring = np.rad2deg(np.arctan2(east, north)) % 360, np.hypot(east, north)
+    where = np.flatnonzero(ring <= tuning.RINGS + 1)
     where = where[np.argsort(bearing[where], kind="stable")]
-    return bearing[where], [where, column[where].astype(np.float32), row[where].astype(np.float32)]
+    squares = np.zeros(len(where), _SQUARE)
+    squares["row"], squares["column"] = row[where], column[where]
+    squares["bearing_deg"], squares["ring"] = bearing[where], np.maximum(ring[where], 0.5)
+    return bearing[where], squares
+
+
+@lean_kernel
+def _learn(
+    squares: np.ndarray,
+    lit: np.ndarray,
+    off_east: float,
+    off_north: float,
+    start_deg: float,
+    first_ring: int,
+    stop_ring: int,
+    echo: np.ndarray,
+    looks: np.ndarray,
+) -> None:
+    """echo += (lit - echo) / looks on these squares, with `lit` (bins, rings) from `start_deg`.
+
+    The radar is `off` the centre of the middle square, which is allowed for to first order.
+    """
+    for square in squares:
+        row, column, inverse = square["row"], square["column"], 1 / square["ring"]
+        east, north = (column - SIZE // 2) * inverse, (row - SIZE // 2) * inverse
+        ring = int(square["ring"] - off_east * east - off_north * north)
+        if first_ring <= ring < stop_ring:
+            turn = (off_north * east - off_east * north) * inverse * (180 / math.pi)
+            bin = int((square["bearing_deg"] + turn - start_deg) * _BINS_A_DEGREE)
+            seen = min(looks[row, column] + 1, _MEMORY)
+            share = echo[row, column]
+            share += (lit[min(max(bin, 0), len(lit) - 1), ring] - share) / np.float32(seen)
+            looks[row, column] = seen
+            echo[row, column] = share if share > 1e-6 else 0  # denormal numbers are slow
+
+
+@lean_kernel
+def _read_rays(
+    echo: np.ndarray, column: float, row: float, angle: np.ndarray, first: int, out: np.ndarray
+) -> None:
+    """out[ray, i] is `echo` on the ring first + i, at that angle from a place in the middle."""
+    for ray in range(len(angle)):
+        east, north = math.sin(angle[ray]), math.cos(angle[ray])
+        for i in range(out.shape[1]):
+            ring = first + i + 0.5
+            out[ray, i] = echo[int(row + ring * north), int(column + ring * east)]

@@ -3,31 +3,18 @@
 import numpy as np
 
 from detector.contacts import tuning
+from detector.contacts.records import fields
 from detector.contacts.sectors import NO_TIME, turned
 from detector.plots.earth import metres_per_degree
 
 # All are of the last pulse, but `fix_*`, which are of the last with a latitude. `turning` is the
 # sense of the last sector, and `scan_s` the time that a turn takes.
 NAVIGATION = np.dtype(
-    [("clock_ns", "i8"), ("pulse", "i8")]
-    + [
-        (name, "f8")
-        for name in [
-            "seconds",
-            "azimuth_deg",
-            "travel_deg",
-            "sweep",
-            "turning",
-            "scan_s",
-            "heading_deg",
-            "east_m",
-            "north_m",
-            "east_mps",
-            "north_mps",
-            "fix_latitude_deg",
-            "fix_longitude_deg",
-        ]
-    ]
+    fields(
+        "clock_ns pulse",
+        "seconds azimuth_deg travel_deg sweep turning scan_s heading_deg east_m north_m "
+        "east_mps north_mps fix_latitude_deg fix_longitude_deg",
+    )
 )
 
 

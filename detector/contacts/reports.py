@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from detector.contacts.association import motion_of
 from detector.contacts.contact import Contact
 from detector.contacts.sectors import NO_TIME
 from detector.plots.earth import metres_per_degree
@@ -15,7 +14,7 @@ def contacts_of(tracks: np.ndarray, pulses: np.ndarray, own_mps: complex) -> lis
     contacts = []
     names = ("pulse", "time_ns", "own_east_m", "own_north_m", "latitude_deg", "longitude_deg")
     for (east, north, east_mps, north_mps), (number, moving, missed), own in zip(
-        motion_of(tracks).combined().tolist(),
+        tracks["state"].tolist(),
         tracks[["id", "moving", "missed"]].tolist(),
         pulses[list(names)].tolist(),
         strict=True,

@@ -24,11 +24,11 @@ from ingest.block import PulseBlock
 
 log = logging.getLogger(__name__)
 
-# `land_deg` is the antenna's travel when the land was last found. `start_deg` is the first bearing
-# of the held sector, and `doubt_deg2` its variance. The range scale is that of the pulses in hand.
+# `land_due` is the sector at which the land is next sought. `start_deg` is the first bearing of the
+# held sector, and `doubt_deg2` its variance. The range scale is that of the pulses in hand.
 PROGRESS = np.dtype(
-    [(name, "i8") for name in ("sectors", "last_id", "n_cells")]
-    + [(name, "f8") for name in ("land_deg", "start_deg", "doubt_deg2", "range0_m", "step_m")]
+    [(name, "i8") for name in ("sectors", "land_due", "last_id", "n_cells")]
+    + [(name, "f8") for name in ("start_deg", "doubt_deg2", "range0_m", "step_m")]
 )
 _kept_of = attrgetter(
     "pulse", "last_pulse", "azimuth_deg", "range_m", "range_extent_m", "azimuth_extent_deg"
@@ -145,7 +145,7 @@ class ContactTracker:
             "map_ground": self._fixed.ground,
             "map_place": self._fixed.place,
             "wander": self._wander.state,
-            "clutter": self._clutter.areas,
+            "clutter": self._clutter.sums,
         }
 
     def _of_any_length(self) -> dict[str, np.ndarray]:
@@ -187,12 +187,10 @@ class ContactTracker:
         shift, doubt = self._wander.estimate(picture, fixed, self._rings, sector["seconds"].mean())
         sector["bearing_deg"] += shift
         fixed.learn(picture._replace(start_deg=picture.start_deg + shift), self._rings)
-        if sector["travel_deg"][-1] - progress["land_deg"] >= tuning.LAND_EVERY_DEG or (
-            progress["sectors"] < tuning.LAND_AT_ONCE_SECTORS
-        ):
+        if progress["sectors"] >= progress["land_due"]:
             widths = self._tracks["width_deg"][self._tracks["plots"] > 1]
             fixed.find_land(self.settings.longest_ship_m, np.median(widths) if len(widths) else 0)
-            progress["land_deg"] = sector["travel_deg"][-1]
+            progress["land_due"] += min(1 + progress["sectors"] // 16, tuning.LAND_EVERY_SECTORS)
 
         earlier = plots["pulse"] < sector["pulse"][0]
         self._ground(plots[earlier], self._held, progress["sectors"], progress["doubt_deg2"])
@@ -209,6 +207,8 @@ class ContactTracker:
             return
         first, last = sector["pulse"][[0, -1]]
         waiting = waiting[(first <= waiting["pulse"]) & (waiting["pulse"] <= last)]
+        if not len(waiting):
+            return
         if len(waiting) > tuning.MOST_PLOTS:
             self._warn_once("too many plots to follow: the smallest are left out; lower the pfa")
         waiting = waiting[np.lexsort((waiting["range_m"], waiting["pulse"], -waiting["size"]))]
@@ -222,6 +222,7 @@ class ContactTracker:
         plots["bearing_deg"] = (pulses["bearing_deg"] + off_pulse) % 360
         own = np.stack([pulses["own_east_m"], pulses["own_north_m"]], axis=1)
         plots["place"] = own + plots["range_m"][:, None] * association.beam_axes(plots)[:, 0]
+        plots["lobe"] = association.side_lobes(plots, self._tracks, own.mean(axis=0))
         plots["sector"], plots["doubt_deg2"] = number, doubt
         self._plots = np.concatenate([self._plots, plots])
 
@@ -233,7 +234,9 @@ class ContactTracker:
         self._tracks["travel_deg"][looks["track"]] = looks["travel_deg"]
         self._tracks["sweep"][looks["track"]] = sector["sweep"][0]
         if len(following):
-            looks = np.concatenate([looks, association.looks_in(following, self._tracks)])
+            into = following["travel_deg"] - following["travel_deg"][0]
+            rivals = following[: np.count_nonzero(into < tuning.RIVAL_DEG)]
+            looks = np.concatenate([looks, association.looks_in(rivals, self._tracks)])
         looked = self._tracks[looks["track"]]
         elapsed = (looks["seconds"] - looked["seconds"]).clip(0)
         ahead = motion.predicted(association.motion_of(looked), elapsed)
@@ -274,7 +277,7 @@ class ContactTracker:
 
     def _judge(self, looked: np.ndarray) -> np.ndarray:
         """Decide which of these tracks move and which are confirmed. Returns those to report."""
-        place = association.motion_of(looked).combined()[:, :2]
+        place = looked["state"][:, :2]
         square = self._fixed.squares(*place.T)
         on_fixed_echo = self._fixed.echo.take(square) > tuning.FIXED_SHARE
         on_fixed_echo &= self._fixed.looks.take(square) > tuning.FIXED_SCANS
@@ -282,11 +285,12 @@ class ContactTracker:
         at_sea = self._fixed.ground.take(square) == SEA
         come = np.hypot(*(place - looked["birthplace"]).T) / self.settings.longest_ship_m
         looked["afloat"] |= looked["moving"] & (come > np.where(at_sea, *tuning.AFLOAT_SHIPS))
-        new = tracks.deserve_confirming(looked, self.settings.contact_scans)
+        shown = tracks.credible(looked, self.settings.contact_scans)
+        shown &= at_sea | (looked["afloat"] > 0)
+        new = shown & (looked["id"] == 0)
         looked["id"][new] = self._progress["last_id"] + 1 + np.arange(np.count_nonzero(new))
         self._progress["last_id"] += np.count_nonzero(new)
-        shown = (looked["id"] > 0) & (at_sea | (looked["afloat"] > 0))
-        return shown & (looked["lost"] <= tuning.REPORTED_MISSES)
+        return shown
 
     def _begin_tracks(self, last_sector: int) -> None:
         """Let go of the plots up to that sector. Those that nothing has claimed begin tracks."""
@@ -296,7 +300,7 @@ class ContactTracker:
         plots = plots[plots["owner"] != CONFIRMED]
         self._clutter.learn(plots, self._rings.reach_m)
         plots = plots[(plots["owner"] == FREE) & ~association.within(plots, claimed).any(axis=1)]
-        rate = self._clutter.around(plots, self._rings.reach_m)[0]
+        rate = self._clutter.around(plots, self._rings.reach_m).rate
         new = tracks.begun(plots, rate, self._rings.step_m, self.settings)
         self._tracks = np.concatenate([self._tracks, new])
         if len(self._tracks) > tuning.MOST_TRACKS:

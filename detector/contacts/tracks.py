@@ -4,7 +4,6 @@ import numpy as np
 
 from detector.config.contacts import ContactSettings
 from detector.contacts import association, motion, tuning
-from detector.contacts.association import motion_of
 from detector.contacts.motion import STILL, Motion
 from detector.contacts.records import TRACK
 
@@ -22,7 +21,7 @@ def begun(
         tracks[name] = plots[name]
     tracks["birthplace"], tracks["plots"], tracks["noise"] = plots["place"], 1, 1
     tracks["score"] = tracks["best_score"] = np.log(tuning.BIRTHS_A_SCAN / _AREAS / clutter_rate)
-    tracks["detection_rate"] = tuning.DETECTION_RATE[1]
+    tracks["detection_rate"], tracks["lobes"] = tuning.DETECTION_RATE[1], plots["lobe"]
     return tracks
 
 
@@ -35,6 +34,7 @@ def seen(
     _set_motion(tracks, motion.updated(ahead, plots["place"], noise))
     _learn_noise(tracks, ahead, plots, variances)
     tracks["plots"] += 1
+    tracks["lobes"] += plots["lobe"]
     weight = np.maximum(tuning.TRACK_MEMORY, 1 / tracks["plots"])
     for name in ("length_m", "width_deg", "size"):
         tracks[name] += weight * (plots[name] - tracks[name])
@@ -55,15 +55,17 @@ def unseen(tracks: np.ndarray, ahead: Motion, hidden: np.ndarray) -> np.ndarray:
 
 def judge_motion(tracks: np.ndarray, on_fixed_echo: np.ndarray, least_mps: float) -> None:
     """Set `moving`. Where the map has a fixed echo, it takes a track that came from elsewhere."""
-    state, under_way = motion_of(tracks).combined(), 1 - tracks["belief"][:, STILL]
+    state, under_way = tracks["state"], 1 - tracks["belief"][:, STILL]
     bar = np.where(tracks["moving"], tuning.STILL_BELOW, tuning.MOVING_ABOVE)
     moving = (under_way > bar) & (np.hypot(state[:, 2], state[:, 3]) > least_mps)
     tracks["moving"] = moving & (~on_fixed_echo | (tracks["moving"] & tracks["afloat"] > 0))
 
 
-def deserve_confirming(tracks: np.ndarray, least_plots: int) -> np.ndarray:
+def credible(tracks: np.ndarray, least_plots: int) -> np.ndarray:
+    """Whether the evidence is good enough to confirm a track, or to go on reporting it."""
     proven = (tracks["score"] > tuning.CONFIRM_SCORE) & (tracks["plots"] >= least_plots)
-    return proven & (tracks["id"] == 0) & (tracks["missed"] == 0)
+    proven &= tracks["lobes"] <= tuning.LOBE_SHARE * tracks["plots"]
+    return proven & (tracks["lost"] <= np.where(tracks["id"], tuning.REPORTED_MISSES, 0))
 
 
 def alive(tracks: np.ndarray, seconds: float, scan_s: float) -> np.ndarray:
@@ -77,6 +79,7 @@ def alive(tracks: np.ndarray, seconds: float, scan_s: float) -> np.ndarray:
 
 def _set_motion(tracks: np.ndarray, new: Motion) -> None:
     tracks["mean"], tracks["spread"], tracks["belief"] = new
+    tracks["state"] = new.combined()
 
 
 def _score(tracks: np.ndarray, evidence: np.ndarray, detected: np.ndarray | float) -> None:

@@ -1,12 +1,13 @@
 """Every number that shapes the contacts stage and is not a setting."""
 
 # Sectors: the stage works through a scan in pieces, one piece behind the antenna.
-SECTOR_DEG = 90.0
+SECTOR_DEG = 120.0
 REVERSAL_DEG = 5.0  # the antenna has turned back once it has returned this far
 LEAP_DEG = 20.0  # a step this large, or a pause this long, starts a new sweep
 PAUSE_S = 2.0
 SECTOR_PULSES = 16_384  # bounds the memory while an antenna stands still
 OVERLAP_DEG = 15.0  # so that a contact moving against the antenna cannot slip between sectors
+RIVAL_DEG = 30.0  # tracks this far into the next sector compete for plots
 OWN_VELOCITY_S = 5.0  # memory of the own velocity
 FASTEST_OWN_MPS = 200.0
 
@@ -20,10 +21,7 @@ SEA_QUANTILE, LAND_OVER_SEA = 0.25, 16.0  # raw video: the sea's level on a ring
 SHORE_SQUARES = 2  # land reaches this far beyond its echo
 SHADOW_SHIPS = 1.0  # and this many longest ships behind it
 LEAST_LAND_SQUARES = 6
-LAND_EVERY_DEG, LAND_AT_ONCE_SECTORS = (
-    340.0,
-    24,
-)  # land is sought once a scan; at first, each sector
+LAND_EVERY_SECTORS = 15  # and more often while the map is young
 FIXED_SCANS = 8  # before a fixed echo is held against a moving track
 AFLOAT_SHIPS = (0.25, 1.0)  # longest ships that a vessel has come, at sea and over the shore
 SMEAR_WIDTHS = 2.5  # a strong echo is up to this many typical echoes wide
@@ -59,13 +57,18 @@ BIRTHS_A_SCAN = 0.05  # vessels expected to appear
 DROP_SCORE, CONFIRM_SCORE, MOST_SCORE = -2.0, 2.0, 12.0
 GIVE_UP_LOSS = 4.0  # a track that is not confirmed ends this far under its best score
 DETECTION_RATE = (0.5, 0.8, 0.92)  # least, first and most
+CLUMPING = 1.0  # clutter is this much denser near clutter, for each plot a scan in its area
 SIZE_SPREAD, SIZE_EVIDENCE = 0.6, 2.0  # of the log of a vessel's hits; most that it may count
 MISSES_MOVING, MISSES_STILL, MISSES_HIDDEN = 6, 12, 24  # scans before a contact is lost
-REPORTED_MISSES = 3
+REPORTED_MISSES = 2
 UNSEEN_S, UNSEEN_SCANS = 180.0, 40  # a track that the beam does not cross ends after both
 MOST_TRACKS, MOST_PLOTS = 2000, 500  # the latter a sector
+
+# Side lobes: of an echo larger by this in log hits, within this many of its widths.
+LOBE_SIZE, LOBE_WIDTHS = 1.0, 8.0
+LOBE_SHARE = 0.5  # a track with more of its plots in side lobes is not reported
 
 # Density of the plots that are not contacts, around the radar.
 CLUTTER_RINGS, CLUTTER_WEDGES = 16, 24
 CLUTTER_SCANS = 20
-LEAST_CLUTTER = 0.02  # plots a scan in one area
+FIRST_CLUTTER, LEAST_CLUTTER = 0.3, 0.02  # plots a scan in one area
