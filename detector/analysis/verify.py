@@ -112,9 +112,10 @@ def _verdicts(trial: _Trial, changed: dict[str, Any]) -> dict[str, tuple[bool, s
         keep = not result.is_worse_than(defaults)
         tried = "Tried" if keep else "But tried"
         shown = ", ".join(f"{name} = {value}" for name, value in changes.items())
+        subject = shown if len(changes) == 1 else "these settings"
         return keep, (
-            f"{tried} at a Pfa of {trial.pfa:g}, {shown if len(changes) == 1 else 'these settings'} "
-            f"gave a Pd of 0.5 at {result}, against {defaults} with the defaults."
+            f"{tried} at a Pfa of {trial.pfa:g}, {subject} gave a Pd of 0.5 at {result}, "
+            f"against {defaults} with the defaults."
         )
 
     verdicts = dict.fromkeys(changed, verdict(changed))

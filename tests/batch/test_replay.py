@@ -95,6 +95,21 @@ def test_replay_waits_for_a_receiver_that_comes_late(cli, scans, tmp_path):
     assert "no receiver" in result.stderr
 
 
+def test_times_frames_channels_and_own_position_outlive_replay_and_record(cli, tmp_path):
+    cube = np.arange(6 * 8 * 2 * 5).reshape(6, 8, 2, 5) * 1j
+    times = 10**18 + np.add.outer(5_000_000 * np.arange(6), 1000 * np.arange(8))
+    own = {"own_east_m": np.arange(48) / 3, "own_north_m": np.arange(6), "heading_deg": 12.5}
+    np.savez(path := tmp_path / "a.npz", x=cube, time_ns=times, axes="frame,pulse,rx,cell", **own)
+    with started("replay", path, "--to", ANY_PORT, "--block-pulses", 5) as (replay, address):
+        cli.run("record", tmp_path / "b", "--input", address, "--pulses", 48)
+        assert replay.wait(PATIENCE_S) == 0
+    with open_recording(path) as sent, open_recording(tmp_path / "b") as recorded:
+        expected, found = sent.read(), recorded.read()
+    np.testing.assert_array_equal(found.pulse_time_ns, times.ravel())
+    for name in PulseBlock.__slots__:
+        np.testing.assert_array_equal(getattr(found, name), getattr(expected, name))
+
+
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_a_recording_replays_to_the_live_detections(cli, service, scans, tmp_path, ending):
     with open_recording(scans) as recording:
