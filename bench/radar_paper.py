@@ -3,8 +3,10 @@
 Prints Markdown tables, and fails if the filters miss a bar.
 """
 
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,13 +46,19 @@ RECORDINGS = {
     "yantai_one_cell.mat": ReadOptions(variable="extracted_T2"),
     "marine_wamos_3scans.npz": ReadOptions(db_per_count=0.01),
 }
+# Section 5 of the paper: seconds for 55,759 samples in pulses of 68 cells. QMLE gave 816 fits,
+# about one a pulse, on a window that grew to 103 pulses.
+PAPER_SECONDS = {"EKF": 4, "EKF, smoothed": 7, "UKF, smoothed": 15, "CKF, smoothed": 15}
+PAPER_QMLE_SECONDS = 450
+TIMED_PULSES, TIMED_CELLS, QMLE_FITS, QMLE_WINDOW = 820, 68, 816, 103
 _STRIDE = 100
 
 
 @dataclass(frozen=True)
 class Runs:
     """One filter on every run. `error` and `stated`, its own variance of that error, are (runs,
-    steps, 4), at every hundredth sample; the rest have a value for each run."""
+    steps, 4), at every hundredth sample; `time_mean` and `time_rmse` are (runs, sizes, 3), of the
+    coefficients over all the samples up to each size; the rest have a value for each run."""
 
     error: np.ndarray
     stated: np.ndarray
@@ -58,6 +66,8 @@ class Runs:
     within_a_tenth: np.ndarray
     unconditional: np.ndarray
     innovation_correlation: np.ndarray
+    time_mean: np.ndarray
+    time_rmse: np.ndarray
 
     @property
     def estimates(self) -> np.ndarray:
@@ -91,6 +101,8 @@ def run_filter(power: np.ndarray, variance: np.ndarray, **options: Any) -> Runs:
                 np.mean(np.abs(relative) < 0.1),
                 found.variance.mean(),
                 innovation_autocorrelation((samples - found.predicted)[settled]).mean(),
+                [found.coefficients[:size].mean(axis=0) for size in SIZES],
+                [_rms(error[:size, 1:]) for size in SIZES],
             )
         )
     return Runs(*map(np.array, zip(*rows, strict=True)))
@@ -104,8 +116,9 @@ def missed_bars(filters: dict[str, Runs], batch: np.ndarray) -> list[str]:
     missed = []
     for name, runs in filters.items():
         rmse = _rms(runs.estimates - TRUTH)
-        if not np.all(rmse < PAPER_RMSE[name]):
-            missed.append(f"{name} does not beat Table 2: RMSE {rmse.round(3).tolist()}")
+        worse = np.maximum(rmse, _rms(runs.time_rmse))
+        if not np.all(worse < PAPER_RMSE[name]):
+            missed.append(f"{name} does not beat Table 2: RMSE {worse.round(3).tolist()}")
         ratio = rmse[-1] / _rms(batch - TRUTH)[-1]
         if not np.all(ratio <= WITHIN_QMLE):
             missed.append(f"{name} has {ratio.round(2).tolist()} times QMLE's RMSE")
@@ -114,23 +127,37 @@ def missed_bars(filters: dict[str, Runs], batch: np.ndarray) -> list[str]:
     return missed
 
 
+def print_table_2_over_time(filters: dict[str, Runs]) -> None:
+    """As the paper most likely took it: within one run, from the first sample on."""
+    rows = []
+    for name, runs in filters.items():
+        theirs = [
+            _list(part[name][size], 2) for size in (0, 1) for part in (PAPER_MEAN, PAPER_RMSE)
+        ]
+        typical = runs.time_mean.mean(axis=0), _rms(runs.time_rmse)
+        ours = [_list(part[size]) for size in (0, 1) for part in typical]
+        better = np.all(runs.time_rmse < PAPER_RMSE[name], axis=(1, 2)).sum()
+        rows.append([f"{name.upper()}, paper", *theirs, ""])
+        rows.append([name.upper(), *ours, f"{better} of {len(runs.time_rmse)}"])
+    columns = [f"{what} to {size:,}" for size in SIZES for what in ("Mean", "RMSE")]
+    header = ["Method", *columns, "Runs that beat all six"]
+    table("Table 2, over time within a run: k, alpha, beta", header, rows)
+
+
 def print_table_2(filters: dict[str, Runs], papers_form: Runs, batch: np.ndarray) -> None:
     def ours(label: str, estimates: np.ndarray, diverged: object) -> list[object]:
         mean, rmse = estimates.mean(axis=0), _rms(estimates - TRUTH)
         cells = [_list(part[size]) for size in (0, 1) for part in (mean, rmse)]
         return [label, *cells, _list(rmse[1] / _rms(batch - TRUTH)[1], 2), diverged]
 
-    rows = []
-    for name, runs in filters.items():
-        theirs = [
-            _list(part[name][size], 2) for size in (0, 1) for part in (PAPER_MEAN, PAPER_RMSE)
-        ]
-        rows.append([f"{name.upper()}, paper", *theirs, "", ""])
-        rows.append(ours(name.upper(), runs.estimates, runs.diverged.sum()))
+    rows = [
+        ours(name.upper(), runs.estimates, runs.diverged.sum()) for name, runs in filters.items()
+    ]
     rows.append(ours("EKF, paper's step 5", papers_form.estimates, papers_form.diverged.sum()))
     rows.append(ours("QMLE", batch, ""))
     columns = [f"{what} at {size:,}" for size in SIZES for what in ("Mean", "RMSE")]
-    table("Table 2: k, alpha, beta", ["Method", *columns, "RMSE over QMLE's", "Diverged"], rows)
+    header = ["Method", *columns, "RMSE over QMLE's", "Diverged"]
+    table("Table 2, of the end point over the runs: k, alpha, beta", header, rows)
 
 
 def print_consistency(filters: dict[str, Runs]) -> None:
@@ -168,6 +195,40 @@ def print_smoothing(power: np.ndarray, variance: np.ndarray) -> None:
     rows.append(["QMLE", "", errors(np.array([fit_qmle(run).variance for run in power]))])
     title = f"RMS error of the variance over the first {power.shape[1]:,} samples"
     table(title, ["Method", "Filtered", "Smoothed"], rows)
+
+
+def print_times(seed: int, n_fits: int) -> None:
+    """CPU time against QMLE's, whose fits are sampled evenly if `n_fits` is under the paper's."""
+    power = simulate(1, TIMED_PULSES * TIMED_CELLS, seed)[0][0]
+    pulses = power.reshape(TIMED_PULSES, TIMED_CELLS)
+    ends = np.linspace(TIMED_PULSES - QMLE_FITS + 1, TIMED_PULSES, n_fits).round().astype(int)
+    one_fit = _cpu_seconds(partial(fit_qmle, power))
+    started = time.process_time()
+    for end in ends:
+        fit_qmle(pulses[max(0, end - QMLE_WINDOW) : end])
+    every_pulse = (time.process_time() - started) * QMLE_FITS / n_fits
+
+    rows = []
+    for name in FILTERS:
+        for smooth in (False, True):
+            label = name.upper() + ", smoothed" * smooth
+            seconds = _cpu_seconds(partial(track, power, name, smooth))
+            theirs = (
+                f"{PAPER_QMLE_SECONDS / PAPER_SECONDS[label]:.0f}" if label in PAPER_SECONDS else ""
+            )
+            rows.append([label, theirs, f"{every_pulse / seconds:.0f}", f"{one_fit / seconds:.1f}"])
+    header = ["Method", "A fit each pulse: paper", "ours", "One fit to all: ours"]
+    table(f"QMLE's CPU time over the filter's, on {len(power):,} samples", header, rows)
+
+
+def _cpu_seconds(work: Callable[[], object], repeats: int = 7) -> float:
+    """The median, which leaves out the call that compiles."""
+    seconds = []
+    for _ in range(repeats):
+        started = time.process_time()
+        work()
+        seconds.append(time.process_time() - started)
+    return float(np.median(seconds))
 
 
 def print_recordings(folder: Path) -> None:
@@ -239,15 +300,26 @@ def _list(values: Iterable[float], decimals: int = 3) -> str:
 @click.option("--runs", type=click.IntRange(min=2), default=50, show_default=True)
 @click.option("--samples", type=click.IntRange(min=SIZES[-1]), default=100_000, show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@click.option(
+    "--fits",
+    type=click.IntRange(2, QMLE_FITS),
+    default=QMLE_FITS,
+    show_default=True,
+    help="QMLE fits to time; their time is scaled to the paper's number.",
+)
 @data_option
 @click.option("--figure", type=click.Path(path_type=Path), help="Draw the consistency checks here.")
-def main(runs: int, samples: int, seed: int, data: Path | None, figure: Path | None) -> None:
+def main(
+    runs: int, samples: int, seed: int, fits: int, data: Path | None, figure: Path | None
+) -> None:
     power, variance = simulate(runs, samples, seed)
     filters = {name: run_filter(power, variance, tracker=name) for name in FILTERS}
     batch = batch_estimates(power)
+    print_table_2_over_time(filters)
     print_table_2(filters, run_filter(power, variance, observation_variance="filtered"), batch)
     print_consistency(filters)
     print_smoothing(power[:, : SIZES[0]], variance[:, : SIZES[0]])
+    print_times(seed, fits)
     if figure:
         draw_consistency(filters, figure)
     if data:
