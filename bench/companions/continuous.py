@@ -139,11 +139,16 @@ def _spread(values: np.ndarray) -> str:
     return f"{values.mean():.4f} ({values.std():.2f})" if len(values) else "-"
 
 
-def _final_and_summed(errors: np.ndarray) -> list[object]:
+def _final(errors: np.ndarray) -> list[object]:
     if not len(errors):
-        return ["-"] * 3
+        return ["-"] * 2
     final = errors[:, -1, 3:]
-    return [final.mean(axis=0), rms(final, 0), np.linalg.norm(errors, axis=1).mean(axis=0)]
+    return [final.mean(axis=0), rms(final, 0)]
+
+
+def root_summed_squares(errors: np.ndarray) -> np.ndarray:
+    """The paper's A, for each run and state."""
+    return np.linalg.norm(errors, axis=1)
 
 
 def report(options: Options) -> None:
@@ -153,20 +158,23 @@ def report(options: Options) -> None:
         (
             [
                 name,
-                *map(_spread, (np.linalg.norm(e, axis=1), e.mean(axis=1), e.std(axis=1))),
+                *map(_spread, (root_summed_squares(e), e.mean(axis=1), e.std(axis=1))),
                 len(e),
             ]
             for name, e in double_well(options.runs, (50, 100, 5000)).items()
         ),
     )
-    for number, every in ((4, 20), (5, 50)):
+    short, long = (lorenz(every, options.runs, options.particles) for every in (20, 50))
+    table(
+        "Table 3: Lorenz, observed every 0.2: mean (standard deviation) of A",
+        ["filter", "x", "y", "z", "sigma", "r", "b"],
+        ([name, *map(_spread, root_summed_squares(e).T)] for name, e in short.items()),
+    )
+    for number, interval, errors in ((4, 0.2, short), (5, 0.5, long)):
         table(
-            f"Table {number}: Lorenz sigma, r and b, observed every {every * LORENZ.step}",
-            ["filter", "bias", "RMSE", "A of x, y, z, sigma, r, b (table 3)", "runs left"],
-            (
-                [name, *_final_and_summed(e), len(e)]
-                for name, e in lorenz(every, options.runs, options.particles).items()
-            ),
+            f"Table {number}: Lorenz sigma, r and b, observed every {interval}",
+            ["filter", "bias", "RMSE", "runs left"],
+            ([name, *_final(e), len(e)] for name, e in errors.items()),
         )
     table(
         "Stochastic volatility",

@@ -1,6 +1,7 @@
 """Quick, seeded versions of `python -m bench.companions`."""
 
 import numpy as np
+from arch import arch_model
 from click.testing import CliRunner
 
 from bench.companions import continuous, gaps, garch_ekf, narx, ud_score
@@ -36,10 +37,10 @@ def test_ginzburg_landau_ranking_and_identities():
 
 
 def test_lorenz_filters_agree_at_short_intervals_and_part_at_long_ones():
-    short, long = (
-        {name: rms(e[:, -1, 3:], 0) for name, e in continuous.lorenz(every, 6, []).items()}
-        for every in (20, 50)
-    )
+    courses = [continuous.lorenz(every, 6, []) for every in (20, 50)]
+    table_3 = continuous.root_summed_squares(courses[0]["UKF, kappa 0"]).mean(axis=0)
+    np.testing.assert_allclose(table_3[:3], [34.4, 49.2, 46.5], rtol=0.2)
+    short, long = ({name: rms(e[:, -1, 3:], 0) for name, e in c.items()} for c in courses)
     for errors in short.values():
         assert np.all(errors < 2 * np.array([0.358, 0.186, 0.056]))
     assert np.all(long["UKF, kappa 0"] < 2 * np.array([0.797, 0.580, 0.194]))
@@ -55,9 +56,18 @@ def test_only_the_monte_carlo_filter_tracks_the_volatility():
         assert abs(other_follows) < 0.2
 
 
-def test_narx_and_garch_are_close_on_oil_prices():
-    errors = np.array(list(narx.compare(narx.oil_returns(), starts=2, passes=3).values()))
-    np.testing.assert_allclose(errors, 1, atol=0.05)
+def test_the_networks_and_garch_follow_a_known_variance_far_better_than_a_constant():
+    errors = narx.compare(*narx.simulate(narx.STATIONARY, 1), starts=3, passes=3)
+    assert errors.pop("constant") >= 1  # no constant, 0 included, can do better than 1
+    for method, found in errors.items():
+        assert np.median(found) < 0.5, method
+
+
+def test_the_simulated_variance_is_that_of_archs_recursion():
+    series, variance = narx.simulate(narx.STATIONARY, 1)
+    model = arch_model(series, mean="AR", lags=1, rescale=False)
+    theirs = model.fix([0, 0.31, 0.05, 0.10, 0.85]).conditional_volatility ** 2
+    np.testing.assert_allclose(variance[200:], theirs[200:], rtol=1e-6)
 
 
 def test_on_real_sea_relaxing_beats_holding_over_long_gaps_and_resetting_over_short(recording):
