@@ -1,5 +1,6 @@
 """Thresholds for each test and cell, learned from the scores of earlier observations."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,9 +24,13 @@ class Verdict:
 class Calibration:
     """Measures scores against their `Background`, and fits the tail of that in zones of range."""
 
-    def __init__(
-        self, n_cells: int, pfa: float, shares: tuple[float, ...], observations: int
-    ) -> None:
+    def __init__(self, n_cells: int, pfa: float, observations: int, n_frames: int) -> None:
+        """`observations` is the least memory wanted; `n_frames` is 0 for real power."""
+        shares = tuning.SHARES_IQ if n_frames else tuning.SHARES_POWER
+        self._lone_margin = None
+        if n_frames and n_cells < 3:
+            least, slope = tuning.LINE_MARGIN
+            self._lone_margin = least - slope * math.log(pfa) / math.sqrt(n_frames)
         n_tests, n_zones = len(shares), -(-n_cells // tuning.ZONE_CELLS)
         width = -(-n_cells // n_zones)
         starts = np.minimum(np.arange(n_zones) * width, n_cells - width)
@@ -56,8 +61,11 @@ class Calibration:
         self.history.resize(self._history_rows)
         for memory in self.background.scores, self.background.residuals:
             memory.resize(self.background.window)
-        if new_pfa and self.seen[0] >= tuning.FIRST_OBSERVATIONS:
-            self._fit(np.arange(len(self.due)))
+        if new_pfa:
+            self.fit_all()
+
+    def fit_all(self) -> None:
+        self._fit(np.arange(len(self.due)))
 
     def needed(self) -> np.ndarray:
         """(tests, cells): how far above its level each score must be."""
@@ -76,9 +84,19 @@ class Calibration:
         standard = self._standard(residuals)
         needed = np.where(np.isfinite(standard), self.needed(), np.inf)
         verdict = Verdict(expected, standard * background.spread, needed)
+        if self._lone_margin:
+            self._fall_back(verdict, scores[LINE], self._lone_margin)
         if np.isfinite(scores).any():
             self._learn(scores, residuals, np.where(self.masked, np.nan, standard))
         return verdict
+
+    def _fall_back(self, verdict: Verdict, line: np.ndarray, margin: float) -> None:
+        """Test against the sea in general where a cell's own past is too short, or a target's."""
+        unfit = np.isinf(verdict.needed[LINE]) | (verdict.expected[LINE] > tuning.MOST_USUAL_LINE)
+        cells = unfit & np.isfinite(line)
+        verdict.excess[LINE, cells] = line[cells] - tuning.USUAL_LINE
+        verdict.needed[LINE, cells] = margin
+        self.in_use[cells] = False
 
     def _standard(self, residuals: np.ndarray) -> np.ndarray:
         """In spreads. A line adds its power to the cell's, which tells most in a calm sea."""
@@ -99,8 +117,7 @@ class Calibration:
             background.renew(afresh=starting)
             if starting:
                 self._measure_again()
-        if seen >= tuning.FIRST_OBSERVATIONS:
-            self._fit(np.flatnonzero(self.due <= seen))
+        self._fit(np.flatnonzero(self.due <= seen))
 
     def _measure_again(self) -> None:
         """At the start, level and spread are soon known far better than when a score came."""
@@ -109,7 +126,7 @@ class Calibration:
 
     def _fit(self, zones: np.ndarray) -> None:
         """Renew the thresholds of these zones."""
-        if not len(zones) or len(self.history) < 2:
+        if not len(zones) or len(self.history) < tuning.FIRST_OBSERVATIONS:
             return
         seen = int(self.seen[0])
         # The first observations met a receiver and a spectrum that were not yet known.

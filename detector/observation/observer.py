@@ -36,6 +36,8 @@ class Observer:
             raise InputError(
                 f"observation_pulses must be at least {tuning.LEAST_PIECE}, not {self._length}"
             )
+        if settings.doppler_bins:
+            raise InputError("observation_pulses takes its own spectra: leave doppler_bins at 0")
         if layout.n_channels > 1:
             raise InputError(
                 f"observation_pulses takes one channel, not {layout.n_channels}: choose one "
@@ -47,12 +49,10 @@ class Observer:
 
     def _stages(self, hop: int) -> tuple[Scorer, Calibration]:
         settings = self.settings
-        shares = tuning.SHARES_IQ if hop else tuning.SHARES_POWER
+        scorer = Scorer(self.n_cells, self._length, hop, settings.balance, self._watch)
         observations = settings.calibration_pulses // self._length
-        return (
-            Scorer(self.n_cells, self._length, hop, settings.balance, self._watch),
-            Calibration(self.n_cells, settings.pfa, shares, observations),
-        )
+        n_frames = scorer.line.frames.count if scorer.line else 0
+        return scorer, Calibration(self.n_cells, settings.pfa, observations, n_frames)
 
     @property
     def warm(self) -> bool:
@@ -112,7 +112,8 @@ class Observer:
 
     def _decide(self, pulse: int) -> Decisions:
         scorer, unit = self._scorer, self._scorer.meter.unit
-        verdict = self._calibration.judge(*scorer.scores())
+        scores, share = scorer.scores()
+        verdict = self._calibration.judge(scores, share)
         fires = verdict.excess > verdict.needed
         fired = fires.any(axis=0)
         cells = np.flatnonzero(fired)
@@ -122,7 +123,8 @@ class Observer:
             part[test, np.arange(self.n_cells)].astype(float)
             for part in (verdict.excess, verdict.needed)
         )
-        clutter = unit * np.exp(verdict.expected[STEADY].astype(float))
+        level = verdict.expected[STEADY]
+        clutter = unit * np.exp(np.where(level == level, level, scores[STEADY]).astype(float))
         with np.errstate(over="ignore"):
             decisions = {
                 "pulse": np.full(len(cells), pulse),
@@ -216,6 +218,11 @@ class Observer:
 
     def resume(self, new_pfa: bool) -> None:
         self._calibration.resume(new_pfa)
+
+    def end_rehearsal(self) -> None:
+        """Put all that was seen to use, and count from nothing."""
+        self._calibration.fit_all()
+        self._progress = stored.Progress()
 
     def precompile(self) -> None:
         """Compile, or load from the cache, all that `process` can need. This one learns nothing."""

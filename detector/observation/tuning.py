@@ -12,6 +12,10 @@ FIXED_OBSERVATIONS = 4  # over which a cell's mean must hold to be a fixed echo
 REFERENCE_LOOKS = 3  # independent samples in the six reference bins
 JUMP = 1e-3  # chance, in each frame, that the line goes on at any other Doppler
 MOST_CONTRAST = 1e4  # of a bin over its reference; keeps the likelihoods within float32
+# Any sea gives it nearly the score of noise. One or two cells, which have no neighbours to go by,
+# fall back on that at the start, and when their median score shows that they hold a line.
+USUAL_LINE, MOST_USUAL_LINE = 0.55, 0.7
+LINE_MARGIN = 0.05, 0.24  # a + b * -log(pfa) / sqrt(frames) lies over every sea measured
 
 # Energy.
 PIECES, LEAST_PIECE = 16, 16  # an observation's power is summed in pieces; pulses in one
@@ -34,7 +38,7 @@ ZONE_CELLS = 32
 TAIL_EXCEEDANCES = 50  # false alarms' worth of scores that a zone tries to remember
 ZONE_SCORES = 4096, 16384  # least and most that a zone remembers
 SHARED_SCORES = 2**18  # or its part of these, if that is more
-TAIL_RANK_POWER = 0.6  # of n scores, the highest n ** this are the tail
+TAIL_RANK_POWER = 0.36  # of n scores, the highest n ** this are the tail
 SHAPE_PRIOR = 0.7, 0.35  # mean and deviation of the tail's shape: 0.5 Gaussian, 1 exponential
 SHAPE_BETWEEN_ZONES = 0.15  # how far a zone's shape is expected to lie from the others'
 FIRST_OBSERVATIONS, FIRST_SCORES, WARM_SCORES = 3, 8, 128
