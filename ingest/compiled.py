@@ -2,11 +2,11 @@
 
 import ast
 import contextlib
+import functools
 import hashlib
 import logging
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,15 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 
+from ingest.lanes import larger as larger
+from ingest.lanes import smaller as smaller
+
 log = logging.getLogger(__name__)
 
 PACKAGES = ("ingest", "detector")
 
 
-@cache
+@functools.cache
 def _imported(source: Path) -> list[Path]:
     """The files of this project, or beside `source`, that it imports."""
     modules = []
@@ -46,7 +49,7 @@ def _homes(function: Any) -> Iterator[Path]:
             yield from _homes(piece)
 
 
-@cache
+@functools.cache
 def _digest(homes: frozenset[Path]) -> str:
     """Of every file from which a piece or a constant can reach a kernel."""
     sources, unread = set(), [*homes]
@@ -84,7 +87,9 @@ class _SourceCache(FunctionCache):
 
 def kernel(function: Callable[..., Any], allocates: bool = True) -> Any:
     """Compile on first use, without the GIL, and cache on disk where a folder is writable."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=allocates)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, no_cfunc_wrapper=True)(
+        function
+    )
     try:
         dispatcher._cache = _SourceCache(function)
     except (RuntimeError, OSError) as error:
@@ -103,13 +108,41 @@ def named_kernel(name: str, function: Callable[..., Any]) -> Any:
     return lean_kernel(function)
 
 
+class _Piece:
+    """A function for kernels to call. What Python needs to call it too is compiled only then."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        self._options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, **options}
+
+    @functools.cached_property
+    def _within_kernels(self) -> Any:
+        return numba.njit(no_cpython_wrapper=True, **self._options)(self.py_func)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._within_kernels)
+
+    @functools.cached_property
+    def _from_python(self) -> Any:
+        return numba.njit(**self._options)(self.py_func)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._from_python(*arguments)
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, always inlined so that the loop around it can be vectorised.
 
     Multiplies and adds may fuse. Full fastmath would delete the checks for NaN.
     """
-    options = {"forceinline": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-    return numba.njit(**options)(function)
+    return _Piece(function, forceinline=True, fastmath={"contract"})
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel that is not worth inlining."""
+    return _Piece(function)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
@@ -118,15 +151,3 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarra
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
-
-
-@inline
-def larger(a: float, b: float) -> float:
-    """One machine instruction; gives `b` if either is NaN."""
-    return a if a > b else b
-
-
-@inline
-def smaller(a: float, b: float) -> float:
-    """One machine instruction; gives `b` if either is NaN."""
-    return a if a < b else b

@@ -9,6 +9,7 @@ its vectoriser, and much quicker to compile. Comparisons give a mask, for `where
 An index counts from the start of a C-contiguous array as if it were flat. Nothing checks bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -116,6 +117,10 @@ for _function, _code in (operator.and_, "and_"), (operator.or_, "or_"):
     _define_logic(_function, _code)
 
 
+type_callable(operator.invert)(lambda context: lambda mask: _MASK if mask == _MASK else None)
+lower_builtin(operator.invert, _Mask)(lambda _, builder, __, values: builder.not_(values[0]))
+
+
 @type_callable(type)
 def _type_of_lanes(context: Any) -> Any:
     """So that `type(x)(0.5)` is a constant of the right width for a float and for lanes alike."""
@@ -142,6 +147,11 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _first_lanes(context: Any, builder: Any, kind: Any, count: Any) -> Any:
     count = _repeated(builder, context.cast(builder, count, kind, types.int32))
     return builder.icmp_signed("<", ir.VectorType(_INT, WIDTH)(list(range(WIDTH))), count)
+
+
+def _all_set(builder: Any, mask: Any) -> Any:
+    word = ir.IntType(WIDTH)
+    return builder.icmp_unsigned("==", builder.bitcast(mask, word), word(-1))
 
 
 def _is_flat(array: Any) -> bool:
@@ -211,6 +221,16 @@ def filled(typing: Any, number: Any) -> Any:
 
 
 @intrinsic
+def like(typing: Any, value: Any, number: Any) -> Any:
+    """`number` in the type of `value`, which is a float or lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _as_result(context, builder, signature.args, values, value)[1]
+
+    return value(value, number), emit
+
+
+@intrinsic
 def narrowed(typing: Any, value: Any) -> Any:
     """Lanes of either width as float32."""
 
@@ -226,7 +246,7 @@ def narrowed(typing: Any, value: Any) -> Any:
 def _float_kind(*kinds: Any) -> Any:
     """The lanes' type, or for plain numbers the widest."""
     reals = [kind for kind in kinds if isinstance(kind, types.Float)]
-    return _common(*kinds) or max(reals, default=None)
+    return _common(*kinds) or max(reals, default=types.int64)
 
 
 def _as_result(context: Any, builder: Any, kinds: Any, values: Any, result: Any) -> list[Any]:
@@ -251,7 +271,9 @@ def _extreme(sign: str) -> Any:
     def typed(typing: Any, one: Any, other: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pair = _as_result(context, builder, signature.args, values, signature.return_type)
-            return builder.select(builder.fcmp_ordered(sign, *pair), *pair)
+            whole = isinstance(signature.return_type, types.Integer)
+            compare = builder.icmp_signed if whole else builder.fcmp_ordered
+            return builder.select(compare(sign, *pair), *pair)
 
         return _float_kind(one, other)(one, other), emit
 
@@ -290,10 +312,7 @@ def every(typing: Any, condition: Any) -> Any:
     """Whether a mask holds in all lanes; a plain condition is given back."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if condition != _MASK:
-            return values[0]
-        word = ir.IntType(WIDTH)
-        return builder.icmp_unsigned("==", builder.bitcast(values[0], word), word(-1))
+        return _all_set(builder, values[0]) if condition == _MASK else values[0]
 
     return types.boolean(condition), emit
 
@@ -310,18 +329,118 @@ def lowest_bit(typing: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, v: builder.cttz(v[0], is_nonzero)
 
 
+def _reduction(combine: Callable[..., Any]) -> Any:
+    def typed(typing: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            rest, half = values[0], WIDTH
+            while half := half // 2:
+                parts = (_shuffled(builder, rest, rest, range(at, at + half)) for at in (0, half))
+                rest = combine(builder, *parts)
+            return builder.extract_element(rest, _INT(0))
+
+        return value.dtype(value), emit
+
+    return intrinsic(typed)
+
+
+# The sum of the lanes, and the smallest of them.
+total = _reduction(lambda builder, *pair: builder.fadd(*pair))
+least = _reduction(lambda builder, *pair: builder.select(builder.fcmp_ordered("<", *pair), *pair))
+
+
 @intrinsic
-def total(typing: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+def lane(typing: Any, value: Any, index: Any) -> Any:
+    return value.dtype(value, types.intp), lambda _, builder, __, v: builder.extract_element(*v)
+
+
+@intrinsic
+def first(typing: Any, count: Any) -> Any:
+    """The mask of the first `count` lanes."""
+    return _MASK(count), lambda context, builder, _, v: _first_lanes(context, builder, count, v[0])
+
+
+@intrinsic
+def load_apart(typing: Any, array: Any, at: Any, step: Any) -> Any:
+    """Sixteen values that lie `step` apart."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sums, half = values[0], WIDTH
-        while half := half // 2:
-            parts = (_shuffled(builder, sums, sums, range(at, at + half)) for at in (0, half))
-            sums = builder.fadd(*parts)
-        return builder.extract_element(sums, _INT(0))
+        result = context.get_value_type(signature.return_type)(ir.Undefined)
+        place = _address(context, builder, signature, values)
+        place = builder.bitcast(place, result.type.element.as_pointer())
+        for lane in range(WIDTH):
+            result = builder.insert_element(result, builder.load(place), _INT(lane))
+            place = builder.gep(place, [values[2]])
+        return result
 
-    return value.dtype(value), emit
+    return _Lanes(array.dtype)(array, at, types.intp), emit
+
+
+@intrinsic
+def store_each(typing: Any, array: Any, at: Any, step: Any, parts: Any, mask: Any) -> Any:
+    """Write a tuple of lanes `step` apart, but only those lanes in which the mask holds."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        first = _address(context, builder, signature, values)
+        flat = builder.bitcast(first, context.get_value_type(array.dtype).as_pointer())
+        pairs = [
+            (
+                part,
+                builder.bitcast(
+                    builder.gep(flat, [builder.mul(values[2], values[2].type(i))]), first.type
+                ),
+            )
+            for i, part in enumerate(cgutils.unpack_tuple(builder, values[3]))
+        ]
+        with builder.if_else(_all_set(builder, values[4]), likely=True) as (all_lanes, some_lanes):
+            with all_lanes:
+                for part, place in pairs:
+                    builder.store(part, place, align=4)
+            with some_lanes:
+                for part, place in pairs:
+                    kept = builder.load(place, align=4)
+                    builder.store(builder.select(values[4], part, kept), place, align=4)
+
+    return types.void(array, at, types.intp, parts, mask), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, at: Any) -> Any:
+    """Ask for a value that will soon be read. It may lie beyond the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, _INT(0), _INT(3), _INT(1))
+
+    return types.void(array, at), emit
+
+
+@intrinsic
+def float_bits(typing: Any, value: Any) -> Any:
+    """The bits of a float32, as an integer."""
+    return types.int32(types.float32), lambda _, builder, __, v: builder.bitcast(v[0], _INT)
+
+
+@intrinsic
+def rough_log(typing: Any, value: Any) -> Any:
+    """The natural logarithm of positive float32, alone or in lanes, to 0.0002.
+
+    The exponent is read off the bits; the mantissa m gives two terms of 2 atanh(z), with
+    z = (m - sqrt 2) / (m + sqrt 2).
+    """
+    kind = value if isinstance(value, _Lanes) else types.float32
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        real = values[0].type
+        whole = ir.VectorType(_INT, WIDTH) if isinstance(kind, _Lanes) else _INT
+        word = builder.bitcast(values[0], whole)
+        fraction = builder.or_(builder.and_(word, whole(0x7FFFFF)), whole(0x3F800000))
+        m, centre = builder.bitcast(fraction, real), real(math.sqrt(2))
+        z = builder.fdiv(builder.fsub(m, centre), builder.fadd(m, centre))
+        octaves = builder.fsub(builder.sitofp(builder.ashr(word, whole(23)), real), real(126.5))
+        series = builder.fadd(real(2.0), builder.fmul(builder.fmul(real(2 / 3), z), z))
+        return builder.fadd(builder.fmul(octaves, real(math.log(2))), builder.fmul(z, series))
+
+    return kind(kind), emit
 
 
 def shuffle(order: Sequence[int]) -> Any:
@@ -334,3 +453,7 @@ def shuffle(order: Sequence[int]) -> Any:
 
 
 evens, odds = shuffle(range(0, 2 * WIDTH, 2)), shuffle(range(1, 2 * WIDTH, 2))
+# The reverse: lanes of the two in turn.
+first_pairs, last_pairs = (
+    shuffle([half + lane // 2 + lane % 2 * WIDTH for lane in range(WIDTH)]) for half in (0, 8)
+)

@@ -23,6 +23,7 @@ MODULES = {
     "detector.service.settings": "detector.config.service",
     "detector.settings": "detector.config.detection",
     "detector.stonesoup": "detector.output.stonesoup",
+    "detector.thresholds.bits": "ingest.lanes",
     "detector.thresholds.classic": "detector.levels.range_window",
     "detector.thresholds.factors": "detector.levels.factors",
     "detector.thresholds.neighbours": "detector.thresholds.spatial",

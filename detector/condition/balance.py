@@ -1,128 +1,195 @@
 """A running estimate of the receiver's DC offset and I/Q imbalance.
 
-Both belong to the receiver and show alike in every cell, where a stationary target shows in
-its own. So they are averaged cell by cell, and the median across cells is what is removed. With
-one or two cells a stationary target cannot be told from the offset.
+    corrected = C^-1/2 (x - offset),   C = [[1 + imbalance, skew], [skew, 1 - imbalance]]
+
+Both belong to the receiver and show alike in every cell, where a stationary target shows in its
+own. So they are averaged in probe cells, and only what the probes agree on beyond chance is
+removed. With one or two cells a stationary target cannot be told from the offset.
+
+An error in C puts a ghost of each echo at the mirrored Doppler. So one more probe follows the
+strongest moving echo, which both would have the strongest ghost and shows C most exactly.
 """
 
 import numpy as np
 
-from ingest.compiled import inline, kernel, lean_kernel
+from ingest.compiled import lean_kernel, subroutine
 
 PROBES = 15  # cells watched, spread along the pulse
 MEMORY = 256  # update intervals
-JUMP_INTERVALS = 4
+JUMP_INTERVALS = 4  # that a probe's mean must stay astray, for the offset to have jumped
+SEARCH_EVERY = 4  # intervals between searches for the strongest moving echo
+STRONGER = 50.0  # times the power in its present cell, for the roving probe to move
+SIGNIFICANT = 16.0  # squared standard errors
 
-Terms = tuple[float, float, float, float, float]
-
-COUNT, SUM_I, SUM_Q, SUM_II, SUM_QQ, SUM_IQ = range(6)
-WEIGHT, MEAN_I, MEAN_Q, AGE, IMBALANCE, SKEW, ASTRAY = range(6, 13)
-
-
-def new_probes(n_cells: int) -> np.ndarray:
-    return np.zeros((min(n_cells, PROBES), ASTRAY + 1))
-
-
-def no_correction() -> np.ndarray:
-    """Offset of I and of Q, then the symmetric matrix applied after them: II, IQ, QQ."""
-    return np.array([0.0, 0.0, 1.0, 0.0, 1.0])
+PROBE = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            *("count", "sum_i", "sum_q", "sum_ii", "sum_qq", "sum_iq"),  # of this interval
+            *("weight", "mean_i", "mean_q", "age", "imbalance", "skew", "astray"),
+            *("scatter", "power", "cell"),  # scatter: the variance of one interval's estimate
+        )
+    ]
+)
 
 
-@kernel
-def _median(values: np.ndarray) -> float:
-    """Sorts `values`, of which there are few, in place."""
-    for i in range(1, len(values)):
+@subroutine
+def _median(values: np.ndarray, count: int) -> float:
+    """Sorts the first `count` values, which are few, in place."""
+    for i in range(1, count):
         while i > 0 and values[i - 1] > values[i]:
             values[i - 1], values[i] = values[i], values[i - 1]
             i -= 1
-    return 0.5 * (values[len(values) // 2] + values[(len(values) - 1) // 2])
-
-
-@kernel
-def common_offset(values: np.ndarray) -> float:
-    """The median, or 0 if cells without an offset could well have given it. Spoils `values`."""
-    centre = _median(values)
-    for i in range(len(values)):
-        values[i] = abs(values[i] - centre)
-    standard_error = 1.86 * _median(values) / np.sqrt(len(values))
-    return centre if len(values) < 3 or abs(centre) > 3 * standard_error else 0.0
+    return 0.5 * (values[count // 2] + values[(count - 1) // 2])
 
 
 @lean_kernel
-def observe(pulses: np.ndarray, correction: np.ndarray, probes: np.ndarray) -> None:
-    """Add pulses, as interleaved I and Q, to the sums of the current update interval."""
-    n_cells = pulses.shape[1] // 2
-    for index in range(len(probes)):
-        at = 2 * ((2 * index + 1) * n_cells // (2 * len(probes)))
-        sums = probes[index]
-        for pulse in range(len(pulses)):
+def _common_offset(values: np.ndarray, count: int) -> float:
+    """The median, or 0 if cells without an offset could well have given it. Spoils `values`."""
+    centre = _median(values, count)
+    for i in range(count):
+        values[i] = abs(values[i] - centre)
+    standard_error = 1.86 * _median(values, count) / np.sqrt(count)
+    return centre if count < 3 or abs(centre) > 3 * standard_error else 0.0
+
+
+@lean_kernel
+def _observe(pulses: np.ndarray, correction: np.ndarray, probes: np.ndarray) -> None:
+    """Add `pulses` (pulses, 2 * cells) to the sums of the current update interval."""
+    for pulse in range(len(pulses)):
+        for index in range(len(probes)):
+            probe = probes[index]
+            at = 2 * int(probe.cell)
             raw_i, raw_q = pulses[pulse, at], pulses[pulse, at + 1]
             i, q = raw_i - correction[0], raw_q - correction[1]
-            if i * i + q * q < np.inf and (raw_i != 0 or raw_q != 0):
-                sums[COUNT] += 1
-                sums[SUM_I] += i
-                sums[SUM_Q] += q
-                sums[SUM_II] += i * i
-                sums[SUM_QQ] += q * q
-                sums[SUM_IQ] += i * q
+            if (i * i + q * q < np.inf) & ((raw_i != 0) | (raw_q != 0)):
+                probe.count += 1
+                probe.sum_i += i
+                probe.sum_q += q
+                probe.sum_ii += i * i
+                probe.sum_qq += q * q
+                probe.sum_iq += i * q
 
 
-@kernel
-def _absorb(probe: np.ndarray, correction: np.ndarray) -> bool:
-    """Move one cell's sums into its running averages; false if the cell was blank."""
-    count = probe[COUNT]
-    if count < 4:
-        return False
-    i, q = probe[SUM_I] / count, probe[SUM_Q] / count
-    ii, qq = probe[SUM_II] / count - i * i, probe[SUM_QQ] / count - q * q
-    spread = ii + qq
-    if not spread > 1e-12 * (i * i + q * q):
-        return False
-    off_i, off_q = i + correction[0] - probe[MEAN_I], q + correction[1] - probe[MEAN_Q]
-    astray = off_i * off_i + off_q * off_q > 4 * spread
-    probe[ASTRAY] = probe[ASTRAY] + 1 if astray else 0
-    if probe[ASTRAY] == JUMP_INTERVALS:
-        probe[WEIGHT] = probe[ASTRAY] = 0
+@lean_kernel
+def _absorb(probes: np.ndarray, correction: np.ndarray, live: np.ndarray) -> int:
+    """Move the sums into the running means. A column of `live` (5, probes) gets those of each probe
+    that was not blank: I, Q, imbalance, skew, and their variance. Gives their number."""
+    n_live = 0
+    for index in range(len(probes)):
+        probe = probes[index]
+        count = probe.count
+        i, q = probe.sum_i / count, probe.sum_q / count
+        ii, qq = probe.sum_ii / count - i * i, probe.sum_qq / count - q * q
+        power, iq = ii + qq, probe.sum_iq / count - i * q
+        probe.count = probe.sum_i = probe.sum_q = probe.sum_ii = probe.sum_qq = probe.sum_iq = 0
+        if not ((count >= 4) & (power > 1e-12 * (i * i + q * q))):
+            probe.power = 0
+            continue
+        off_i, off_q = i + correction[0] - probe.mean_i, q + correction[1] - probe.mean_q
+        probe.astray = (probe.astray + 1) * (off_i * off_i + off_q * off_q > 4 * power)
+        if probe.astray == JUMP_INTERVALS:
+            probe.weight = probe.astray = 0
 
-    # Quiet intervals weigh most: between the waves the offset is plain to see.
-    probe[WEIGHT] = probe[WEIGHT] * (1 - 1 / MEMORY) + 1 / spread
-    gain = 1 / (spread * probe[WEIGHT])
-    probe[MEAN_I] += gain * off_i
-    probe[MEAN_Q] += gain * off_q
+        # Quiet intervals weigh most: between the waves the offset is plain to see.
+        probe.weight = probe.weight * (1 - 1 / MEMORY) + 1 / power
+        probe.mean_i += off_i / (power * probe.weight)
+        probe.mean_q += off_q / (power * probe.weight)
 
-    probe[AGE] = min(probe[AGE] + 1, MEMORY)
-    probe[IMBALANCE] += ((ii - qq) / spread - probe[IMBALANCE]) / probe[AGE]
-    probe[SKEW] += (2 * (probe[SUM_IQ] / count - i * q) / spread - probe[SKEW]) / probe[AGE]
-    return True
+        probe.age += probe.age < MEMORY
+        uneven, skewed = (ii - qq) / power - probe.imbalance, 2 * iq / power - probe.skew
+        scatter = 1 / count if probe.age == 1 else (uneven * uneven + skewed * skewed) / 2
+        probe.imbalance += uneven / probe.age
+        probe.skew += skewed / probe.age
+        probe.scatter += (scatter - probe.scatter) / probe.age
+        probe.power = power
+        live[0, n_live], live[1, n_live] = probe.mean_i, probe.mean_q
+        live[2, n_live], live[3, n_live] = probe.imbalance, probe.skew
+        live[4, n_live] = probe.scatter / probe.age + 1e-12
+        n_live += 1
+    return n_live
 
 
-@kernel
-def close_interval(probes: np.ndarray, correction: np.ndarray) -> None:
-    """Renew `correction` from the update interval that has just ended."""
-    live, n_live = np.empty((4, len(probes))), 0
-    for probe in probes:
-        if _absorb(probe, correction):
-            for row, column in enumerate((MEAN_I, MEAN_Q, IMBALANCE, SKEW)):
-                live[row, n_live] = probe[column]
-            n_live += 1
-        probe[:WEIGHT] = 0
-    if n_live == 0:
-        return
-    correction[0], correction[1] = common_offset(live[0, :n_live]), common_offset(live[1, :n_live])
-    imbalance, skew = _median(live[2, :n_live]), _median(live[3, :n_live])
-    if imbalance * imbalance + skew * skew > 0.5:  # no receiver's fault: the signal itself is real
-        imbalance = skew = 0.0
-    # [[1 + imbalance, skew], [skew, 1 - imbalance]]^-1/2 keeps power and phase.
-    root = np.sqrt(1 - imbalance * imbalance - skew * skew)
+@lean_kernel
+def _renew_matrix(live: np.ndarray, count: int, work: np.ndarray, correction: np.ndarray) -> None:
+    """From the probes that agree with the median, each weighted by its precision."""
+    for row in range(3):
+        for probe in range(count):
+            work[3 + probe] = live[2 + row, probe]
+        work[row] = _median(work[3:], count)
+    imbalance = skew = precision = 0.0
+    for probe in range(count):
+        apart = (live[2, probe] - work[0]) ** 2 + (live[3, probe] - work[1]) ** 2
+        if apart < SIGNIFICANT * (live[4, probe] + 2 * work[2] / count):
+            imbalance += live[2, probe] / live[4, probe]
+            skew += live[3, probe] / live[4, probe]
+            precision += 1 / live[4, probe]
+    imbalance, skew = imbalance / precision, skew / precision
+    size = imbalance * imbalance + skew * skew
+    if not SIGNIFICANT / precision < size < 0.5:  # beyond that, the signal itself is real
+        imbalance = skew = size = 0.0
+    root = np.sqrt(1 - size)
     scale = 1 / (root * np.sqrt(2 + 2 * root))
     correction[2] = (1 - imbalance + root) * scale
     correction[3] = -skew * scale
     correction[4] = (1 + imbalance + root) * scale
 
 
-@inline
-def terms(pulses: np.ndarray, gain: float, correction: np.ndarray) -> Terms:
-    """The correction, times `gain`, in the float type of `pulses`."""
-    real = pulses.dtype.type
-    ii, iq, qq = real(gain * correction[2]), real(gain * correction[3]), real(gain * correction[4])
-    return real(correction[0]), real(correction[1]), ii, iq, qq
+def new_probes(n_cells: int) -> np.ndarray:
+    """Evenly spread, and last the roving one."""
+    n_fixed = min(n_cells, PROBES)
+    probes = np.zeros(n_fixed + 1, PROBE)
+    probes["cell"][:-1] = (2 * np.arange(n_fixed) + 1) * n_cells // (2 * n_fixed)
+    return probes
+
+
+class Balance:
+    def __init__(self, n_cells: int) -> None:
+        self.correction = np.array([0.0, 0.0, 1.0, 0.0, 1.0])
+        """The offset of I and of Q, then the symmetric matrix applied after them: II, IQ, QQ."""
+        self._probes = new_probes(n_cells)
+        self._roving = self._probes[-1]
+        self._earlier = np.zeros(n_cells, np.complex128)  # the pulse of the last search
+        self._clock = np.zeros(2, np.int64)  # intervals closed; whether this one has had pulses
+        self._live, self._work = np.empty((5, PROBES + 1)), np.empty(PROBES + 4)
+
+    def begin(self, samples: np.ndarray) -> complex:
+        """Take a first offset from the samples of one pulse."""
+        spread = samples[:: -(-samples.size // 255)]
+        self.correction[0] = _common_offset(spread.real.copy(), len(spread))
+        self.correction[1] = _common_offset(spread.imag.copy(), len(spread))
+        return complex(*self.correction[:2])
+
+    def observe(self, pulses: np.ndarray) -> None:
+        if not self._clock[1]:
+            self._clock[1] = 1
+            if self._clock[0] % SEARCH_EVERY == 0 or self._clock[0] < SEARCH_EVERY:
+                self._search(pulses[0].astype(np.float64).view(np.complex128))
+        _observe(pulses, self.correction, self._probes)
+
+    def _search(self, pulse: np.ndarray) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            moved = pulse - self._earlier
+            change = moved.real**2 + moved.imag**2
+        cell, self._earlier[:] = change.argmax(), pulse
+        if STRONGER * self._roving["power"] < change[cell] < np.inf and self._clock[0]:
+            self._probes[-1] = 0
+            self._roving["cell"] = cell
+
+    def close_interval(self) -> None:
+        if not self._clock[1]:
+            return
+        self._clock[:] = self._clock[0] + 1, 0
+        n_live = _absorb(self._probes, self.correction, self._live)
+        if n_fixed := n_live - bool(self._roving["power"]):
+            self.correction[0] = _common_offset(self._live[0], n_fixed)
+            self.correction[1] = _common_offset(self._live[1], n_fixed)
+            _renew_matrix(self._live, n_live, self._work, self.correction)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {
+            "correction": self.correction,
+            "probes": self._probes.view(np.float64).reshape(len(self._probes), -1),
+            "earlier_pulse": self._earlier.view(np.float64),
+            "balance_clock": self._clock,
+        }

@@ -2,163 +2,180 @@
 
 import numpy as np
 
-from detector.condition import balance
-from ingest.compiled import inline, larger, lean_kernel, smaller
+from detector.condition import gain
+from detector.condition.balance import Balance
+from detector.condition.floor import VideoFloor
+from detector.condition.interference import StreakBlanker
+from ingest import lanes
+from ingest.compiled import lean_kernel
 from ingest.errors import InputError
+from ingest.lanes import WIDTH, larger, load_some, smaller, store_some, where
 
 FAINTEST, STRONGEST = 1e-12, 1e15  # the trackers square these in float32
 WORKABLE = 1e-10, 1e11  # a stream that leaves this range needs a new unit
-SPARSE_FLOOR = 0.02  # of the typical echo: what a zero in thresholded video stands for
-LOW, ECHOES, CHANGES, FILL = range(4)
-
-
-@lean_kernel
-def _count_negative(power: np.ndarray) -> int:
-    count = 0
-    for pulse in range(power.shape[0]):
-        row = power[pulse]
-        for cell in range(len(row)):
-            count += (row[cell] < 0) & (row[cell] > -np.inf)
-    return count
+AHEAD = 512  # values: the processor's own prefetch stops at the end of each page
 
 
 def refuse_negative(power: np.ndarray) -> None:
-    if count := _count_negative(power):
+    if not power.size or power.min() >= 0:
+        return
+    if count := np.count_nonzero((power < 0) & (power > -np.inf)):
         raise InputError(
             f"power cannot be negative, yet {count} of {power.size} samples are. If these are "
             "decibels or signed amplitudes, declare that scale or convert them to linear power"
         )
 
 
-@inline
-def _bounded(power: float) -> float:
-    return smaller(larger(np.float32(power), np.float32(FAINTEST)), np.float32(STRONGEST))
-
-
 @lean_kernel
 def _from_iq(
-    pulses: np.ndarray, left: int, gain: float, correction: np.ndarray, out: np.ndarray
+    pulses: np.ndarray, left: int, gains: np.ndarray, correction: np.ndarray, out: np.ndarray
 ) -> int:
-    real = pulses.dtype.type
-    offset_i, offset_q, ii, iq, qq = balance.terms(pulses, gain, correction)
-    invalid = 0
-    for pulse in range(len(pulses)):
-        samples, row = pulses[pulse, 2 * left :], out[pulse]
-        bad = np.int32(0)
-        for cell in range(len(row)):
-            raw_i, raw_q = samples[2 * cell], samples[2 * cell + 1]
+    """out = |gain M (x - offset)|^2, (pulses, cells from `left`); gives the invalid samples."""
+    real, n_cells, invalid = pulses.dtype.type, out.shape[1], 0
+    offset_i, offset_q = real(correction[0]), real(correction[1])
+    for pulse in range(len(out)):
+        ii, iq = real(gains[pulse] * correction[2]), real(gains[pulse] * correction[3])
+        qq = real(gains[pulse] * correction[4])
+        for cell in range(0, n_cells, WIDTH):
+            at, count = pulse * pulses.shape[1] + 2 * (left + cell), n_cells - cell
+            lanes.prefetch(pulses, at + AHEAD)
+            lanes.prefetch(pulses, at + AHEAD + WIDTH)
+            first = load_some(pulses, at, 2 * count)
+            second = load_some(pulses, at + WIDTH, 2 * count - WIDTH)
+            raw_i, raw_q = lanes.evens(first, second), lanes.odds(first, second)
             i, q = raw_i - offset_i, raw_q - offset_q
             i, q = ii * i + iq * q, iq * i + qq * q
-            size = abs(raw_i) + abs(raw_q)
-            finite = size < real(np.inf)
-            row[cell] = _bounded(i * i + q * q) if finite & (size > real(0)) else np.float32(0)
-            bad = np.int32(bad + (not finite))
-        invalid += int(bad)
+            size = lanes.magnitude(raw_i) + lanes.magnitude(raw_q)
+            finite = size < np.inf
+            power = smaller(larger(lanes.narrowed(i * i + q * q), FAINTEST), STRONGEST)
+            store_some(out, pulse * n_cells + cell, where(finite & (size > 0), power, 0), count)
+            invalid += WIDTH - lanes.count_bits(lanes.bits(finite))
     return invalid
 
 
 @lean_kernel
-def _balanced(pulses: np.ndarray, gain: float, correction: np.ndarray, out: np.ndarray) -> int:
-    real, zero = pulses.dtype.type, np.float32(0)
-    offset_i, offset_q, ii, iq, qq = balance.terms(pulses, gain, correction)
-    invalid = 0
-    for pulse in range(len(pulses)):
-        samples, row = pulses[pulse], out[pulse]
-        for cell in range(len(row) // 2):
-            size = abs(samples[2 * cell]) + abs(samples[2 * cell + 1])
-            i, q = samples[2 * cell] - offset_i, samples[2 * cell + 1] - offset_q
-            usable = (size > real(0)) & (size < real(np.inf))
-            row[2 * cell] = np.float32(ii * i + iq * q) if usable else zero
-            row[2 * cell + 1] = np.float32(iq * i + qq * q) if usable else zero
-            invalid += not size < real(np.inf)
+def _from_real(
+    pulses: np.ndarray, left: int, gains: np.ndarray, fill: float, out: np.ndarray
+) -> int:
+    """out = gain^2 x, or `fill` for a zero; otherwise as `_from_iq`."""
+    n_cells, invalid = out.shape[1], 0
+    for pulse in range(len(out)):
+        root = pulses.dtype.type(gains[pulse])
+        for cell in range(0, n_cells, WIDTH):
+            samples = load_some(pulses, pulse * pulses.shape[1] + left + cell, n_cells - cell)
+            finite = lanes.magnitude(samples) < np.inf
+            power = smaller(larger(lanes.narrowed(samples * root * root), FAINTEST), STRONGEST)
+            power = where(finite, where(samples > 0, power, fill), 0)
+            store_some(out, pulse * n_cells + cell, power, n_cells - cell)
+            invalid += WIDTH - lanes.count_bits(lanes.bits(finite))
     return invalid
 
 
 @lean_kernel
-def _from_real(pulses: np.ndarray, left: int, gain: float, fill: float, out: np.ndarray) -> int:
-    real = pulses.dtype.type
-    root, zero = real(gain), np.float32(fill)
-    invalid = 0
-    for pulse in range(len(pulses)):
-        samples, row = pulses[pulse, left:], out[pulse]
-        bad = np.int32(0)
-        for cell in range(len(row)):
-            finite = abs(samples[cell]) < real(np.inf)
-            power = _bounded(samples[cell] * root * root) if samples[cell] > real(0) else zero
-            row[cell] = power if finite else np.float32(0)
-            bad = np.int32(bad + (not finite))
-        invalid += int(bad)
+def _corrected(
+    pulses: np.ndarray, gains: np.ndarray, correction: np.ndarray, out: np.ndarray
+) -> int:
+    """out = gain M (x - offset), as (pulses, 2 * cells); gives the invalid samples."""
+    real, n_values, invalid = pulses.dtype.type, out.shape[1], 0
+    offset_i, offset_q = real(correction[0]), real(correction[1])
+    for pulse in range(len(out)):
+        ii, iq = real(gains[pulse] * correction[2]), real(gains[pulse] * correction[3])
+        qq = real(gains[pulse] * correction[4])
+        for value in range(0, n_values, 2 * WIDTH):
+            at, count = pulse * n_values + value, n_values - value
+            first, second = (
+                load_some(pulses, at, count),
+                load_some(pulses, at + WIDTH, count - WIDTH),
+            )
+            raw_i, raw_q = lanes.evens(first, second), lanes.odds(first, second)
+            i, q = raw_i - offset_i, raw_q - offset_q
+            size = lanes.magnitude(raw_i) + lanes.magnitude(raw_q)
+            usable = (size > 0) & (size < np.inf)
+            out_i = where(usable, lanes.narrowed(ii * i + iq * q), 0)
+            out_q = where(usable, lanes.narrowed(iq * i + qq * q), 0)
+            store_some(out, at, lanes.first_pairs(out_i, out_q), count)
+            store_some(out, at + WIDTH, lanes.last_pairs(out_i, out_q), count - WIDTH)
+            invalid += WIDTH - lanes.count_bits(lanes.bits(size < np.inf))
     return invalid
-
-
-@lean_kernel
-def _observe_floor(pulses: np.ndarray, first: int, was_low: np.ndarray, tally: np.ndarray) -> None:
-    """Count, on every eighth pulse, the samples at its lowest value and how many come and go."""
-    for pulse in range(-first % 8, len(pulses), 8):
-        row, floor = pulses[pulse], pulses.dtype.type(np.inf)
-        for sample in row:
-            floor = smaller(sample, floor)
-        low = changes = 0
-        for cell in range(len(row)):
-            low += row[cell] == floor
-        if low < len(row):
-            for cell in range(len(row)):
-                changes += (row[cell] == floor) != was_low[cell]
-                was_low[cell] = row[cell] == floor
-            tally[LOW] += low - 1  # one is lowest in any pulse
-            tally[ECHOES] += len(row) - low
-            tally[CHANGES] += changes
 
 
 class PowerMeter:
-    """Takes rows of real power, or of I and Q interleaved.
+    """The conditioning of one channel. It takes rows of real power, or of I and Q interleaved.
 
-    A zero is a blanked cell, and stays 0. But where most samples sit at one floor and echoes come
-    and go, the radar has thresholded its video, and a zero becomes a level well under the echoes.
+    A zero is a blanked cell, and stays 0, except in thresholded video. Without `raw` the samples
+    have been conditioned before, and get only a unit.
     """
 
-    def __init__(self, n_cells: int, balanced: bool) -> None:
-        self._balanced = balanced
-        self._gain = np.zeros(1)  # on amplitude; 0 until a sample has been seen
-        self._correction = balance.no_correction()
-        self._probes = balance.new_probes(n_cells)
-        self._was_low = np.zeros(n_cells, np.bool_)
-        self._floor = np.zeros(FILL + 1)
+    def __init__(
+        self,
+        n_cells: int,
+        balanced: bool,
+        *,
+        raw: bool = True,
+        even_gain: bool = False,
+        blank_streaks: bool = False,
+    ) -> None:
+        wide = raw and n_cells >= gain.FEWEST_CELLS
+        self._raw, self._balanced = raw, raw and balanced
+        self._unit_gain = np.zeros(1)  # on amplitude; 0 until a sample has been seen
+        self._balance = Balance(n_cells if raw else 1)
+        self._floor = VideoFloor(n_cells if raw else 1)
+        self._pulse_gain = gain.PulseGain(blank_streaks) if even_gain and wide else None
+        self.blanker = StreakBlanker(n_cells) if blank_streaks and wide else None
+        self.gains = np.zeros(0)
+        """(pulses,): the factor on the amplitude of each pulse last observed."""
 
     @property
     def unit(self) -> float:
-        """The input's power for which we give 1."""
-        return float(self._gain[0] or 1) ** -2
+        """The input's power for which we give 1, the gain of single pulses aside."""
+        return float(self._unit_gain[0] or 1) ** -2
 
     @property
     def thresholded(self) -> bool:
-        return bool(self._floor[FILL])
+        return bool(self._floor.fill)
 
     def observe(self, pulses: np.ndarray, is_iq: bool, first_pulse: int) -> None:
         """Learn from pulses of one update interval. Call it before converting them."""
-        if not self._gain[0]:
+        if not self._unit_gain[0]:
             self._begin(pulses, is_iq)
         if not is_iq:
-            _observe_floor(pulses, first_pulse, self._was_low, self._floor)
+            if self._raw:
+                self._floor.observe(pulses, first_pulse)
         elif self._balanced:
-            balance.observe(pulses, self._correction, self._probes)
+            self._balance.observe(pulses)
+        self.gains = self._unit_gain.repeat(len(pulses))
+        if self._pulse_gain and not self._floor.fill:
+            self._pulse_gain.undo(pulses, is_iq, first_pulse, self._balance.correction, self.gains)
 
-    def convert(self, pulses: np.ndarray, is_iq: bool, left: int, out: np.ndarray) -> int:
-        """Fill `out` from the cells that start at `left`; gives the count of invalid samples."""
+    def convert(
+        self, pulses: np.ndarray, is_iq: bool, left: int, out: np.ndarray, top: int = 0
+    ) -> int:
+        """Fill `out` from the cells that start at `left`; gives the count of invalid samples.
+
+        `top` is the place of the first of `pulses` among those observed.
+        """
+        gains = self.gains[top:] if top else self.gains
         if is_iq:
-            return _from_iq(pulses, left, self._gain[0], self._correction, out)
-        return _from_real(pulses, left, self._gain[0], self._floor[FILL], out)
+            invalid = _from_iq(pulses, left, gains, self._balance.correction, out)
+        else:
+            invalid = _from_real(pulses, left, gains, self._floor.fill, out)
+        if self.blanker:
+            self.blanker.blank(out, left)
+        return invalid
 
     def corrected(self, pulses: np.ndarray, out: np.ndarray) -> int:
         """Fill `out` with balanced I/Q in our unit; gives the count of invalid samples."""
-        return _balanced(pulses, self._gain[0], self._correction, out)
+        return _corrected(pulses, self.gains, self._balance.correction, out)
+
+    def terms(self) -> np.ndarray:
+        """(pulses observed, 5): the offsets of I and Q, then the factors II, IQ and QQ."""
+        terms = np.tile(self._balance.correction, (len(self.gains), 1))
+        terms[:, 2:] *= self.gains[:, None]
+        return terms
 
     def close_interval(self) -> None:
-        balance.close_interval(self._probes, self._correction)
-        low, echoes, changes, _ = self._floor
-        if echoes:
-            self._floor[FILL] = SPARSE_FLOOR if low > 2 * echoes and changes > 0.15 * echoes else 0
-            self._floor[:FILL] *= 0.9
+        self._balance.close_interval()
+        self._floor.close_interval()
 
     def _begin(self, pulses: np.ndarray, is_iq: bool) -> None:
         """Take the unit, and a first offset, from the first pulse that holds a sample."""
@@ -167,20 +184,14 @@ class PowerMeter:
             samples = samples[np.isfinite(samples) & (samples != 0)]
             if samples.size:
                 if is_iq and self._balanced:
-                    spread = samples[:: -(-samples.size // 255)]
-                    self._correction[0] = balance.common_offset(spread.real.copy())
-                    self._correction[1] = balance.common_offset(spread.imag.copy())
-                    centred = samples - complex(*self._correction[:2])
+                    centred = samples - self._balance.begin(samples)
                     samples = centred[centred != 0] if centred.any() else samples
-                typical = float(np.quantile(np.abs(samples), 0.5, method="lower"))
-                self._gain[0] = 1 / typical if is_iq else typical**-0.5
+                typical = float(np.sort(np.abs(samples))[(samples.size - 1) // 2])
+                self._unit_gain[0] = 1 / typical if is_iq else typical**-0.5
                 return
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {
-            "gain": self._gain,
-            "correction": self._correction,
-            "probes": self._probes,
-            "was_low": self._was_low,
-            "floor": self._floor,
-        }
+        arrays = {"gain": self._unit_gain}
+        for part in self._balance, self._floor, self._pulse_gain, self.blanker:
+            arrays |= part.arrays() if part else {}
+        return arrays

@@ -10,7 +10,8 @@ class Layout(NamedTuple):
     """What each look of a stream holds.
 
     A look is a pulse, or a dwell of `look_pulses`. Look n ends with pulse
-    (n + 1) * look_pulses - 1. Each of its samples is the sum of `summed` independent powers.
+    (n + 1) * look_pulses - 1. Each of its samples is the sum of `summed` independent powers. The
+    bearings of an antenna that turns are divided into `n_sectors`.
     """
 
     n_cells: int
@@ -18,6 +19,7 @@ class Layout(NamedTuple):
     n_channels: int = 1
     look_pulses: int = 1
     summed: int = 1
+    n_sectors: int = 1
 
     @property
     def width(self) -> int:

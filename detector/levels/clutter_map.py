@@ -45,8 +45,8 @@ class ClutterMap:
         self._state = np.zeros((3, n_cells), np.float32)
         self._state[2] = np.inf
 
-    def exact_factor(self, pfa: float) -> float:
-        return factors.clutter_map(pfa, 1 / self._memory)
+    def exact_factor(self, pfa: float, summed: int = 1) -> float:
+        return factors.clutter_map(pfa, 1 / self._memory, summed)
 
     def predict(
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
@@ -68,4 +68,4 @@ class ClutterMap:
 
 def build(settings: Settings, layout: Layout) -> tuple[ClutterMap, float]:
     averages = ClutterMap(layout.width, layout.looks_in(settings.decimation), settings.map_memory)
-    return averages, averages.exact_factor(settings.pfa)
+    return averages, averages.exact_factor(settings.pfa, layout.summed)

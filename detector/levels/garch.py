@@ -14,8 +14,13 @@ def build(settings: Settings, layout: Layout) -> tuple[ClutterEstimator, float]:
         settings.coefficients,
         layout.looks_in(settings.decimation),
         settings.guard_cells,
+        early=layout.look_pulses > 1,
+        n_sectors=layout.n_sectors,
     )
-    tracker, exact = tracker_named(settings.tracker), factors.known_level(settings.pfa)
+    tracker, exact = (
+        tracker_named(settings.tracker),
+        factors.known_level(settings.pfa, layout.summed),
+    )
     if settings.axis == "time":
         return tracker.per_cell(layout.width, options), exact
     return tracker.along_range(layout.n_bins, layout.n_cells, options), exact

@@ -20,16 +20,3 @@ def replace(source: np.ndarray, target: np.ndarray, old: float, new: float) -> N
         below = source[i] if source[i] < old else source[i + 1]
         here = source[i + 1] if source[i + 1] < old else source[i + 2]
         target[i + 1] = smaller(larger(below, new), here)
-
-
-@kernel
-def running_median(values: np.ndarray, half: int, out: np.ndarray) -> None:
-    """out[i] = the median of values[i : i + 2 half + 1]."""
-    size = 2 * half + 1
-    window = new_window(size)
-    source, target = window[0], window[1]
-    for i in range(len(values)):
-        replace(source, target, values[i - size] if i >= size else np.float32(np.inf), values[i])
-        source, target = target, source
-        if i >= size - 1:
-            out[i - size + 1] = source[half + 1]

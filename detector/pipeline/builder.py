@@ -1,6 +1,7 @@
 """The one place where `Settings` become stages."""
 
 import importlib
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Protocol
@@ -13,9 +14,13 @@ from detector.config.methods import METHOD_MODULES
 from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
 from detector.pipeline.cfar import Cfar
-from detector.pipeline.loop import Loop, Stages
-from detector.thresholds.threshold import Threshold
+from detector.pipeline.loop import Loop
+from detector.pipeline.pieces import Stages, threads_for
+from detector.thresholds.threshold import Threshold, ThresholdOptions
 from detector.thresholds.tuning import interval_looks
+from ingest.wire import Rejected
+
+MOST_SAMPLES = 1 << 22  # cells x Doppler bins x channels: under 1 GiB of state
 
 
 class Search(Protocol):
@@ -56,37 +61,47 @@ class _StoredCfar(Cfar):
 
 
 def build(settings: Settings, pulses: Layout) -> Search:
+    sizes = pulses.n_cells, settings.doppler_bins or 1, pulses.n_channels
+    if math.prod(sizes) > MOST_SAMPLES:
+        raise Rejected(
+            "too_large",
+            f"cells x Doppler bins x channels is {' x '.join(map(str, sizes))}, over the limit of "
+            f"{MOST_SAMPLES:,}: send fewer cells, or lower doppler_bins",
+        )
     if settings.observation_pulses:
         from detector.observation import Observer
 
         return Observer(settings, pulses)
     transform, layout = None, pulses
-    if settings.doppler_bins:
-        from detector.doppler import FilterBank  # SciPy's FFT is slow to import
+    if settings.doppler_bins or pulses.n_channels > 1:
+        from detector.doppler import transform_for
 
-        transform = FilterBank(settings, pulses)
+        transform = transform_for(settings, pulses)
         layout = transform.layout
     interval = interval_looks(settings.decimation, layout.look_pulses)
-    raw = transform is None
-    new_stages = partial(_stages, settings, layout, interval, raw)
-    loop = Loop(
-        new_stages, layout, interval, layout.looks_in(settings.decimation), settings.threads
-    )
+    n_threads = threads_for(settings.threads, layout.width)
+    new_stages = partial(_stages, settings, n_threads)
+    loop = Loop(new_stages, layout, interval, layout.looks_in(settings.decimation), n_threads)
     return _StoredCfar(transform, loop)
 
 
-def _stages(settings: Settings, layout: Layout, interval: int, raw: bool) -> Stages:
+def _stages(settings: Settings, n_threads: int, layout: Layout) -> Stages:
+    condition = PowerMeter(
+        layout.width,
+        settings.balance,
+        raw=layout.n_bins == 1,
+        even_gain=True,
+        blank_streaks=settings.reject_interference,
+    )
     method = importlib.import_module(f"detector.levels.{METHOD_MODULES[settings.method]}")
     clutter, exact = method.build(settings, layout)
-    threshold = Threshold(
-        layout.n_bins,
-        layout.n_cells,
+    options = ThresholdOptions(
         settings.pfa,
         exact,
         calibrate=settings.threshold == "calibrated",
-        spatial_test=settings.keep_targets
-        and settings.method == "garch"
-        and settings.axis == "time",
-        memory_intervals=settings.calibration_pulses / (interval * layout.look_pulses),
+        spatial_test=settings.keep_targets and settings.method == "garch" and clutter.by_column,
+        lags_steps=clutter.by_column,
+        memory_looks=settings.calibration_pulses / layout.look_pulses,
+        n_threads=n_threads,
     )
-    return Stages(PowerMeter(layout.width, settings.balance and raw), clutter, threshold)
+    return Stages(condition, clutter, Threshold(layout, options))

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,10 +13,9 @@ from detector.config.detection import Settings
 from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
 from detector.pipeline import builder
-from detector.pipeline.state import Saved, opened, shape_of, stored, write_into
+from detector.pipeline.state import Saved, opened, saved_shape, shape_of, stored, write_into
 from ingest.block import PulseBlock
 from ingest.errors import InputError
-from ingest.wire import Rejected
 
 if TYPE_CHECKING:
     from detector.observation import DopplerTime
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
 Masks = Callable[[PulseBlock], np.ndarray | None]
 
 LAST_PULSE = 2**63 - 2**32  # leaves the kernels room to count on in int64
-MOST_SAMPLES = 1 << 22  # cells x Doppler bins x channels: under 1 GiB of state
 
 _NATIVE = {np.dtype(kind) for kind in (np.complex64, np.complex128, np.float32, np.float64)}
 _PARTS = {np.dtype(np.complex64): np.dtype(np.float32), np.dtype(np.complex128): np.dtype(float)}
@@ -54,15 +52,9 @@ class Detector:
         self.n_channels: int = _count("n_channels", n_channels)
         self.settings: Settings = Settings.from_mapping(settings)
         self.next_pulse: int = 0
-        n_bins = self.settings.doppler_bins or 1
-        if self.n_cells * n_bins * self.n_channels > MOST_SAMPLES:
-            raise Rejected(
-                "too_large",
-                f"cells x Doppler bins x channels is {n_cells} x {n_bins} x {n_channels}, over the "
-                f"limit of {MOST_SAMPLES:,}: send fewer cells, or lower doppler_bins",
-            )
         self._layout = Layout(self.n_cells, n_channels=self.n_channels)
         self._search = builder.build(self.settings, self._layout)
+        self._awaits_frames = self.settings.follow_frames
 
     @classmethod
     def from_settings(cls, n_cells: int, settings: Settings, n_channels: int = 1) -> Self:
@@ -110,6 +102,10 @@ class Detector:
         return self._run(looks, levels)
 
     def _run(self, looks: Looks, levels: bool) -> Detections:
+        if self._awaits_frames and len(looks.values):
+            settings = self.settings.for_frames(looks.frame_pulses, looks.is_iq)
+            self._search = builder.build(settings, self._layout)
+            self.settings, self._awaits_frames = settings, False
         found = self._search.process(looks, levels)
         self.next_pulse = looks.first + len(looks.values)
         return found
@@ -160,21 +156,30 @@ class Detector:
         self._search.end_rehearsal()
         self.next_pulse = first
 
-    def _shape(self) -> dict[str, Any]:
-        return shape_of(self.settings, self.n_cells, self.n_channels)
-
     def state(self) -> dict[str, np.ndarray]:
         """A copy of all that has been learned, as plain arrays."""
         arrays = {name: array.copy() for name, array in self._search.arrays().items()}
-        return stored(Saved(self._shape(), self.settings.pfa, self.next_pulse, arrays))
+        shape = shape_of(self.settings, self._layout)
+        return stored(Saved(shape, self.settings.pfa, self.next_pulse, arrays))
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         """Go on from `state()`. The Pfa may differ; a state that does not fit changes nothing."""
-        saved = opened(state, self._shape())
-        search = self._search.shaped_for(saved.arrays)
+        settings, search = self.settings, self._search
+        if self._awaits_frames:
+            shape = saved_shape(state)
+            n_bins = settings.doppler_bins or shape["doppler_bins"]
+            settings = replace(settings, doppler_bins=n_bins, doppler_maps=shape["doppler_maps"])
+            search = builder.build(settings, self._layout)
+        saved = opened(
+            state,
+            shape_of(settings, self._layout),
+            lambda: builder.build(settings, self._layout).arrays(),
+        )
+        search = search.shaped_for(saved.arrays)
         write_into(search.arrays(), saved.arrays)
-        search.resume(saved.pfa != self.settings.pfa)
-        self._search, self.next_pulse = search, saved.next_pulse
+        search.resume(saved.pfa != settings.pfa)
+        self.settings, self._search, self.next_pulse = settings, search, saved.next_pulse
+        self._awaits_frames &= not saved.next_pulse
 
 
 def _as_floats(samples: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -1,12 +1,13 @@
 """A detector's state as it is stored: a JSON header, and arrays under their stored names."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from detector.config.detection import Settings
+from detector.data.looks import Layout
 from detector.pipeline.migration import from_version_1
 from ingest.errors import InputError
 
@@ -29,6 +30,11 @@ SHAPING: dict[str, Any] = {
     "balance": True,
     "observation_pulses": 0,
     "beam_pulses": 1,
+    "reject_interference": True,
+    "doppler_maps": False,
+    "doppler_reference_bins": 0,
+    "doppler_guard_bins": 2,
+    "doppler_mask_bins": 0,
 }
 _SHAPE_IF_MISSING = SHAPING | {"n_channels": 1}
 
@@ -40,8 +46,8 @@ class Saved(NamedTuple):
     arrays: Mapping[str, np.ndarray]
 
 
-def shape_of(settings: Settings, n_cells: int, n_channels: int) -> dict[str, Any]:
-    sizes = {"n_cells": n_cells, "n_channels": n_channels}
+def shape_of(settings: Settings, pulses: Layout) -> dict[str, Any]:
+    sizes = {"n_cells": pulses.n_cells, "n_channels": pulses.n_channels}
     return sizes | {name: getattr(settings, name) for name in SHAPING}
 
 
@@ -55,14 +61,31 @@ def stored(saved: Saved) -> dict[str, np.ndarray]:
     return {**saved.arrays, "header": np.frombuffer(json.dumps(header).encode(), np.uint8).copy()}
 
 
-def opened(state: Mapping[str, np.ndarray], wanted: dict[str, Any]) -> Saved:
-    """A stored state in today's version; raises InputError unless it has the `wanted` shape."""
+def _header(state: Mapping[str, np.ndarray]) -> dict[str, Any]:
     try:
         header = json.loads(state["header"].tobytes())
-        version, pfa = header["version"], header["pfa"]
         shape = _SHAPE_IF_MISSING | dict(header["shape"])
+        return {**header, "version": header["version"], "pfa": header["pfa"], "shape": shape}
     except (KeyError, TypeError, ValueError) as error:
         raise InputError("the saved state has no readable header") from error
+
+
+def saved_shape(state: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """The sizes and settings that a stored state was made with."""
+    return _header(state)["shape"]
+
+
+def opened(
+    state: Mapping[str, np.ndarray],
+    wanted: dict[str, Any],
+    fresh: Callable[[], dict[str, np.ndarray]],
+) -> Saved:
+    """A stored state in today's version; raises InputError unless it has the `wanted` shape.
+
+    `fresh` gives the arrays of a new detector, for what an earlier version did not keep.
+    """
+    header = _header(state)
+    version, shape, pfa = header["version"], header["shape"], header["pfa"]
     if version not in range(1, STATE_VERSION + 1):
         raise InputError(
             f"the saved state is of version {version}; this release reads 1 to {STATE_VERSION}"
@@ -71,7 +94,7 @@ def opened(state: Mapping[str, np.ndarray], wanted: dict[str, Any]) -> Saved:
         if shape.get(name) != value:
             raise InputError(f"the state was saved with {name} = {shape.get(name)}, not {value}")
     try:
-        arrays = from_version_1(state, header) if version == 1 else state
+        arrays = from_version_1(state, header, fresh()) if version == 1 else state
         return Saved(shape, pfa, int(header["next_pulse"]), arrays)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"the saved state is damaged ({type(error).__name__}: {error})") from None

@@ -2,42 +2,28 @@
 
 A sample is a detection if it exceeds either of two thresholds:
 
-    factor * level    the cell's own prediction, which follows the waves and soon swallows a target
-    SPATIAL[cell]    a multiple of the neighbours' slow level, which a target cannot raise
+    own[region] * level                 the cell's prediction, which soon swallows a target
+    spatial[region] * reference[cell]   the neighbours' slow level, which a target cannot raise
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from detector.thresholds.tail import BINS, bin_of
-from ingest.compiled import inline, lean_kernel, smaller
+from detector.thresholds.calibration import Factors
+from detector.thresholds.cells import Row
+from detector.thresholds.counts import OWN, SPATIAL
+from detector.thresholds.tail import BINS, FIRST_BIN
+from ingest import lanes
+from ingest.compiled import inline, lean_kernel
+from ingest.lanes import WIDTH, larger, load, load_some, smaller, store
 
-GROUP = 256  # cells that share a row of counts
-STRIP = 1024  # cells whose thresholds stay in the fastest cache from pulse to pulse
-
-# Rows of the table of cells.
-POWER_SUM, NEIGHBOURS, SPATIAL, SPATIAL_GATE, IS_CLUTTER = range(5)
-
-# A row of counts: power over level, power over neighbours, and then three tallies.
-OVER_LEVEL, OVER_NEIGHBOURS = 0, BINS
-SPATIAL_FIRED, FIRED, COUNTS = 2 * BINS, 2 * BINS + 1, 2 * BINS + 2
-
-FACTOR, GATE = range(2)
+STRIP = 1024  # cells whose gates and sums stay in the fastest cache from look to look
+OWN_FACTOR, SPATIAL_FACTOR, HELD_FACTOR = map(Factors._fields.index, ("own", "spatial", "held"))
+POWER_SUM, OWN_GATE, SPATIAL_GATE, REFERENCE_POWER, CENSORED, HELD = map(int, list(Row)[:6])
 
 
 @inline
-def _count(
-    power: float, level: float, table: np.ndarray, cell: int, weight: int, counts: np.ndarray
-) -> None:
-    if table[IS_CLUTTER, cell] == 0 or level == np.inf:
-        return
-    group = cell // GROUP
-    if table[NEIGHBOURS, cell] < np.inf:
-        counts[group, OVER_NEIGHBOURS + bin_of(power / table[NEIGHBOURS, cell])] += weight
-    if power > table[SPATIAL, cell]:
-        counts[group, SPATIAL_FIRED] += weight
-    else:
-        counts[group, OVER_LEVEL + bin_of(power / level)] += weight
+def _bin_of(ratio: float) -> int:
+    return smaller(larger((lanes.float_bits(ratio) >> 19) - FIRST_BIN, 0), BINS - 1)
 
 
 @lean_kernel
@@ -45,72 +31,80 @@ def decide(
     power: np.ndarray,
     levels: np.ndarray,
     repeat: int,
-    first_pulse: int,
+    first_look: int,
     first_cell: int,
     stride: int,
+    first_region: int,
+    regions: np.ndarray,
     factors: np.ndarray,
     table: np.ndarray,
+    masked: np.ndarray,
     counts: np.ndarray,
-    flags: np.ndarray,
+    marks: np.ndarray,
     found: np.ndarray,
-    snr_db: np.ndarray,
+    ratios: np.ndarray,
 ) -> int:
-    """Write the pulse, cell and SNR of each detection, strip by strip; gives their number.
+    """Write each detection's look and cell to `found` (2, n), and power over level to `ratios`.
 
-    Every sample over a gate is counted. Of the many below, one in `stride` stands for them all.
+    Gives their number. `power` is (looks, cells from `first_cell`), and `repeat` looks share a row
+    of `levels`. `masked` is (looks, range cells), or has no rows. `counts` is (tests, regions,
+    BINS): every sample over a gate is counted, and of the many below, one in `stride` for them all.
     """
-    factor, gate = factors[FACTOR], factors[GATE]
-    n_found = 0
-    for left in range(0, power.shape[1], STRIP):
-        n_cells, first = min(STRIP, power.shape[1] - left), first_cell + left
-        sums, gates = table[POWER_SUM, first:], table[SPATIAL_GATE, first:]
-        words = flags[: (n_cells + 63) // 64 * 64].view(np.uint64)
-        flags[n_cells : 8 * len(words)] = 0
-        for pulse in range(len(power)):
-            row, level = (
-                power[pulse, left:],
-                levels[(first_pulse % repeat + pulse) // repeat, left:],
-            )
-            for i in range(n_cells):
-                sums[i] += row[i]
-                flags[i] = row[i] > smaller(gate * level[i], gates[i])
+    n_found, width, row = 0, power.shape[1], table.shape[1]
+    for left in range(0, width, STRIP):
+        n_cells, first = min(STRIP, width - left), first_cell + left
+        for look in range(len(power)):
+            level_row = (first_look % repeat + look) // repeat
+            # First the words of 16 cells that have one over a gate, without a branch.
+            n_marks = 0
+            for i in range(0, n_cells, WIDTH):
+                sample = load_some(power, look * width + left + i, n_cells - i)
+                level = load_some(levels, level_row * width + left + i, n_cells - i)
+                at = first + i
+                store(table, at + POWER_SUM * row, load(table, at + POWER_SUM * row) + sample)
+                gate = smaller(
+                    load(table, at + OWN_GATE * row) * level, load(table, at + SPATIAL_GATE * row)
+                )
+                over = lanes.bits(sample > gate)
+                marks[n_marks] = i << WIDTH | over
+                n_marks += over != 0
 
-            for i in range(-(first_pulse + pulse + first) % stride, n_cells, stride):
-                if not flags[i]:
-                    _count(row[i], level[i], table, first + i, stride, counts)
+            sampled, mark, over, word = -(first_look + look + first) % stride, 0, 0, 0
+            while (sampled < n_cells) | (mark < n_marks) | (over != 0):
+                is_sampled = sampled < n_cells
+                if is_sampled:
+                    i, sampled = sampled, sampled + stride
+                else:
+                    if over == 0:
+                        word, over = marks[mark] >> WIDTH, marks[mark] & 0xFFFF
+                        mark += 1
+                    i = word + lanes.lowest_bit(over)
+                    over &= over - 1
+                cell, one, own = first + i, power[look, left + i], levels[level_row, left + i]
+                if is_sampled & (
+                    (one == 0)
+                    | (one > smaller(table[OWN_GATE, cell] * own, table[SPATIAL_GATE, cell]))
+                ):
+                    continue
 
-            for start in range(0, len(words), 8):
-                over = _packed(words, start)
-                while over:
-                    i = 8 * start + int(np.int64(trailing_zeros(over)))
-                    over &= over - np.uint64(1)
-                    _count(row[i], level[i], table, first + i, 1, counts)
-                    clutter = _fired_against(row[i], level[i], factor, table, first + i, counts)
-                    if clutter > 0:
-                        found[0, n_found], found[1, n_found] = first_pulse + pulse, first + i
-                        snr_db[n_found] = 10 * np.log10(np.float64(row[i]) / clutter)
-                        n_found += 1
+                region, reference = first_region + regions[cell], table[REFERENCE_POWER, cell]
+                by_own = factors[OWN_FACTOR, region] * own
+                by_reference = (
+                    factors[HELD_FACTOR if table[HELD, cell] else SPATIAL_FACTOR, region]
+                    * reference
+                )
+                if one > smaller(by_own, by_reference):
+                    found[0, n_found], found[1, n_found] = first_look + look, cell
+                    ratios[n_found] = one / (own if by_own <= by_reference else reference)
+                    n_found += 1
+
+                if (table[CENSORED, cell] != 0) | (own == np.inf):
+                    continue
+                if len(masked) and masked[look, cell % masked.shape[1]]:
+                    continue
+                weight = stride if is_sampled else 1
+                if (len(counts) > SPATIAL) & (reference < np.inf):
+                    counts[SPATIAL, region, _bin_of(one / reference)] += weight
+                # What the spatial test took is a sample, but none for the cell's own to fire on.
+                counts[OWN, region, 0 if one > by_reference else _bin_of(one / own)] += weight
     return n_found
-
-
-@inline
-def _fired_against(
-    power: float, level: float, factor: float, table: np.ndarray, cell: int, counts: np.ndarray
-) -> float:
-    """The clutter level behind the lower threshold if the sample exceeds that, and otherwise 0."""
-    own, spatial_test = factor * level, table[SPATIAL, cell]
-    if not power > smaller(own, spatial_test):
-        return 0.0
-    if table[IS_CLUTTER, cell] and level < np.inf:
-        counts[cell // GROUP, FIRED] += 1
-    return level if own <= spatial_test else table[NEIGHBOURS, cell]
-
-
-@inline
-def _packed(words: np.ndarray, start: int) -> np.uint64:
-    """The 64 flag bytes of eight words as the bits of one."""
-    bits = np.uint64(0)
-    for word in range(8):
-        byte = (words[np.uint64(start + word)] * np.uint64(0x0102040810204080)) >> np.uint64(56)
-        bits |= byte << np.uint64(8 * word)
-    return bits

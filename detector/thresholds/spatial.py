@@ -3,156 +3,180 @@
     slow[c]     += (now[c] - slow[c]) / min(age[c], SLOW_MEMORY)
     reference[c] = median(slow[c - half : c + half + 1])
 
-`now` is the logarithm of a cell's mean power over the last update interval. All arrays are
-(n_cells,), over the cells that are not blanked. The sea sets the yardstick: `fluctuation` is how
-far a cell commonly rises over its own slow level.
+`now` is the logarithm of a cell's mean power over the last update interval. The clutter around a
+cell sets its yardsticks, so that land does not set those of the sea.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from detector.levels.sorted_window import running_median
-from detector.thresholds.tuning import (
-    DB,
-    HALF_WINDOW,
-    LASTING,
-    LEAST_FLUCTUATION,
-    SAMPLED_CELLS,
-    SLOW_MEMORY,
-    STEP,
-    WIDE,
-)
-from ingest.compiled import kernel, lean_kernel, smaller
+from detector.levels.sorted_window import replace
+from detector.thresholds import tuning
+from detector.thresholds.cells import Cells, Row
+from detector.thresholds.tuning import LEAST_FLUCTUATION, STEP
+from ingest import lanes
+from ingest.compiled import lean_kernel
+from ingest.lanes import WIDTH, larger, load, smaller, store, where
 
-RISE_STEP, RISE_BINS = 0.25 * DB, 256
-
-
-class Cells(NamedTuple):
-    """What is remembered of each cell of one range profile."""
-
-    slow: np.ndarray
-    age: np.ndarray  # intervals in the slow level
-    reference: np.ndarray
-    faded: np.ndarray  # intervals for which the clutter around it has been down
-    stay_score: np.ndarray  # evidence for a target in this cell
-    track_score: np.ndarray  # the same, handed on between cells as a target moves
-    held: np.ndarray  # 1 while it holds a recognised target
-
-
-@kernel
-def named(rows: np.ndarray) -> Cells:
-    return Cells(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
-
-
-@kernel
-def middle(values: np.ndarray) -> float:
-    out = np.empty(1, np.float32)
-    half = (len(values) - 1) // 2
-    running_median(values[: 2 * half + 1], half, out)
-    return out[0]
-
-
-@kernel
-def _extend(levels: np.ndarray, half: int, out: np.ndarray) -> None:
-    """Continue `levels` before its start: mirrored, and raised if it climbs towards that end."""
-    size = min(2 * half + 1, len(levels) // 2)
-    near, far = middle(levels[:size]), middle(levels[size : 2 * size])
-    slope = max(near - far, 0.0) / size
-    for i in range(half):
-        out[half - 1 - i] = levels[i + 1] + 2 * (i + 1) * slope
-
-
-@kernel
-def median_around(levels: np.ndarray, out: np.ndarray) -> None:
-    n, half = len(levels), min(HALF_WINDOW, (len(levels) - 1) // 2)
-    padded, end = np.empty(n + 2 * half, np.float32), np.empty(half, np.float32)
-    for i in range(n):
-        padded[half + i] = levels[i]
-    _extend(levels, half, padded)
-    _extend(levels[::-1][: 4 * half + 2].copy(), half, end)
-    for i in range(half):
-        padded[-1 - i] = end[i]
-    running_median(padded, half, out)
+POWER_SUM, NOW, SLOW, AGE = map(int, (Row.POWER_SUM, Row.NOW, Row.SLOW, Row.AGE))
+STRAYED, FLUCTUATION = int(Row.STRAYED), int(Row.FLUCTUATION)
+NO_CELLS = np.empty(0, np.int64)
 
 
 @lean_kernel
-def measure_fluctuation(now: np.ndarray, cells: Cells, rises: np.ndarray) -> float:
-    """Add now - slow to the histogram `rises`; gives its upper side as a normal deviation."""
-    for cell in range(0, len(now), len(now) // SAMPLED_CELLS + 1):
-        suspect = cells.stay_score[cell] >= LASTING / 2 or cells.held[cell] or cells.faded[cell]
-        if cells.age[cell] > 0 and not suspect:
-            index = int((now[cell] - cells.slow[cell]) / RISE_STEP + RISE_BINS // 2)
-            rises[min(max(index, 0), RISE_BINS - 1)] += 1
-    total = 0.0
-    for index in range(RISE_BINS):
-        rises[index] *= 1 - 1 / (2 * SLOW_MEMORY)
-        total += rises[index]
-    gap = _quantile(rises, 0.9 * total) - _quantile(rises, 0.5 * total)
-    return max(gap * RISE_STEP / 1.28, LEAST_FLUCTUATION)
+def _running_medians(values: np.ndarray, window: np.ndarray, out: np.ndarray) -> None:
+    """out[p, i] = median(values[p, i : i + size]); `window` is (2, size + 2) of work space."""
+    size = window.shape[1] - 2
+    for profile in range(len(out)):
+        for i in range(size + 2):
+            window[0, i] = window[1, i] = np.inf if i else -np.inf
+        for i in range(values.shape[1]):
+            old = values[profile, i - size] if i >= size else np.float32(np.inf)
+            replace(window[i % 2], window[1 - i % 2], old, values[profile, i])
+            out[profile, max(i - size + 1, 0)] = window[1 - i % 2, size // 2 + 1]
 
 
-@lean_kernel
-def _quantile(counts: np.ndarray, below: float) -> float:
-    for index in range(len(counts)):
-        if counts[index] > below:
-            return index + below / counts[index]
-        below -= counts[index]
-    return 0.0
+def median_around(levels: np.ndarray, half: int, climbing: bool = False) -> np.ndarray:
+    """The running median along each row of (profiles, cells), mirrored at the ends.
 
-
-@lean_kernel
-def _votes(moved: np.ndarray, way: int, limit: float) -> int:
-    votes, sign, least = 0, np.float32(way), np.float32(limit)
-    for cell in range(len(moved)):
-        votes += sign * moved[cell] > least
-    return votes
-
-
-@lean_kernel
-def _mark_agreed(moved: np.ndarray, way: int, limit: float, size: int, agreed: np.ndarray) -> None:
-    """Mark every window of `size` in which most cells have moved that way by more than `limit`."""
-    size = min(size, len(moved))
-    needed = max(int(0.6 * size), min(size - 1, 10))
-    for left in range(0, len(moved) - size + 1, size):
-        part = moved[left : left + 2 * size - 1]
-        if _votes(part, way, limit) > needed:
-            for start in range(len(part) - size + 1):
-                if _votes(part[start : start + size], way, limit) > needed:
-                    agreed[left + start : left + start + size] = True
-
-
-@kernel
-def find_steps(now: np.ndarray, cells: Cells, fluctuation: float) -> np.ndarray:
-    """Start the slow levels anew where the clutter has stepped; marks the cells that rose.
-
-    A rise is believed at once. A fall has to last, or the wave after a fade would be a flood.
+    With `climbing`, a level that rises towards an end is taken to go on rising beyond it.
     """
-    slow, age, faded, zero = cells.slow, cells.age, cells.faded, np.float32(0)
-    moved = np.empty_like(now)
-    for cell in range(len(now)):
-        moved[cell] = (now[cell] - slow[cell]) * smaller(age[cell], np.float32(1))
-    rose, fell = np.zeros(len(now), np.bool_), np.zeros(len(now), np.bool_)
-    for way, agreed in (1, rose), (-1, fell):
-        _mark_agreed(moved, way, STEP * fluctuation, 2 * HALF_WINDOW + 1, agreed)
-    if len(now) >= WIDE:
-        _mark_agreed(moved, 1, max(fluctuation / 2, STEP * LEAST_FLUCTUATION), len(now), rose)
-    for cell in range(len(now)):
-        faded[cell] = (faded[cell] + np.float32(1)) * np.float32(fell[cell])
-        if rose[cell] | (faded[cell] > LASTING):
-            age[cell] = zero
-    return rose
+    n_cells = levels.shape[1]
+    half = min(half, (n_cells - 1) // 2)
+    size, ends = min(2 * half + 1, n_cells // 2), []
+    for inward in levels, levels[:, ::-1]:
+        beyond = inward[:, 1 : half + 1]
+        if climbing:
+            near, far = (np.sort(inward[:, at : at + size])[:, size // 2] for at in (0, size))
+            slope = np.maximum(near - far, 0)[:, None] / size
+            beyond = beyond + 2 * slope * np.arange(1, half + 1)
+        ends.append(beyond)
+    padded = np.concatenate([ends[0][:, ::-1], levels, ends[1]], axis=1, dtype=np.float32)
+    out = np.empty(levels.shape, np.float32)
+    _running_medians(np.ascontiguousarray(padded), np.empty((2, 2 * half + 3), np.float32), out)
+    return out
 
 
-@kernel
-def renew_levels(now: np.ndarray, cells: Cells, due: bool) -> bool:
-    """Move the slow levels; then their median too, if `due` or if some are new. Says if it did."""
-    slow, age, young = cells.slow, cells.age, 0
-    for cell in range(len(now)):
-        seen = smaller(age[cell] + np.float32(1), np.float32(SLOW_MEMORY))
-        slow[cell] += (now[cell] - slow[cell]) / seen
-        age[cell] = seen
-        young += seen <= 4
-    if due or young:
-        median_around(slow, cells.reference)
-    return due or young > 0
+@lean_kernel
+def _follow(
+    table: np.ndarray, width: int, n_looks: int, pace: float, span: int, votes: np.ndarray
+) -> tuple[int, int, int]:
+    """Move the slow levels, and empty the sums.
+
+    Gives the most cells that rose, and that fell, within any `span` words of 16 cells, and the
+    number of cells that are new. `votes` (2, words + 1) is work space.
+    """
+    row, most_up, most_down, n_new = table.shape[1], 0, 0, 0
+    slow_memory, memory = tuning.SLOW_MEMORY / pace, tuning.FLUCTUATION_MEMORY / pace
+    for word in range((width + WIDTH - 1) // WIDTH):
+        at = word * WIDTH
+        sums, age = load(table, POWER_SUM * row + at), load(table, AGE * row + at)
+        slow, strayed = load(table, SLOW * row + at), load(table, STRAYED * row + at)
+        live, now = sums > 0, lanes.rough_log(sums * (1 / n_looks))
+        known, older = live & (age > 0), smaller(age + 1, slow_memory)
+        moved = where(known, now - slow, 0)
+        usual = larger(load(table, FLUCTUATION * row + at), LEAST_FLUCTUATION)
+        # A step or a target must not pass for fluctuation; 1.25 makes a normal deviation of it.
+        stray = 1.25 * smaller(lanes.magnitude(moved), where(age > 4, 4 * usual, np.inf))
+        gain = 1 / smaller(age, memory)
+        store(table, STRAYED * row + at, where(known, strayed + (stray - strayed) * gain, strayed))
+        store(table, SLOW * row + at, where(live, slow + (now - slow) / older, slow))
+        store(table, AGE * row + at, where(live, older, age))
+        store(table, NOW * row + at, where(live, now, -np.inf))
+        store(table, POWER_SUM * row + at, lanes.filled(0))
+        n_new += lanes.count_bits(lanes.bits(live & (age < 4)))
+        up = votes[0, word] + lanes.count_bits(lanes.bits(moved > STEP * usual))
+        down = votes[1, word] + lanes.count_bits(lanes.bits(moved < -STEP * usual))
+        votes[0, word + 1], votes[1, word + 1] = up, down
+        before = larger(word + 1 - span, 0)
+        most_up = larger(most_up, up - votes[0, before])
+        most_down = larger(most_down, down - votes[1, before])
+    return most_up, most_down, n_new
+
+
+class SpatialReference:
+    def __init__(self, cells: Cells, n_cells: int) -> None:
+        self._cells = cells
+        self._half = min(max(n_cells // 8, tuning.NARROWEST), tuning.WIDEST)
+        self._window = min(2 * self._half + 1, n_cells)
+        self._majority = min(self._window // 2 + 3, self._window - 1)
+        self._votes = np.zeros((2, cells.width // WIDTH + 2), np.int64)
+        self._fading = True  # whether any cell's FADED may be over 0
+
+    def resume(self) -> None:
+        self._fading = True
+
+    def close_interval(self, n_looks: int, pace: float, age: int) -> tuple[np.ndarray, bool]:
+        """Gives the cells whose clutter has stepped up, and whether the references are new."""
+        cells, span = self._cells, (self._window + 2 * WIDTH - 2) // WIDTH
+        up, down, n_new = _follow(cells.table, cells.width, n_looks, pace, span, self._votes)
+        rose = fell = NO_CELLS
+        if up > self._majority and age > 2:
+            rose = np.flatnonzero(self._agreed(1))
+        if down > self._majority and age > 2:
+            # A fall has to last, or the wave after a fade would be a flood.
+            cells[Row.FADED][:] = (cells[Row.FADED] + pace) * self._agreed(-1)
+            fell, self._fading = np.flatnonzero(cells[Row.FADED] > tuning.LASTING), True
+        elif self._fading:
+            cells[Row.FADED][:], self._fading = 0, False
+        for stepped in rose, fell:
+            if len(stepped):
+                cells[Row.SLOW][stepped] = cells[Row.NOW][stepped]
+                cells[Row.AGE][stepped], cells[Row.FADED][stepped], n_new = 1, 0, 1
+        settling = age * pace < tuning.LASTING and age % max(int(1 / pace), 1) == 0
+        due = (
+            n_new
+            or settling
+            or age % max(int(tuning.MEDIAN_EVERY / pace), tuning.MEDIAN_EVERY) == 0
+        )
+        return rose, bool(due and self._renew())
+
+    def _agreed(self, way: int) -> np.ndarray:
+        """The cells that moved that way, within any window in which most did so by a step."""
+        cells, size = self._cells, self._window
+        now, age = cells.profiles(Row.NOW), cells.profiles(Row.AGE)
+        known = (age > 1) & (now > -np.inf)
+        # The slow level has already taken its share of the move.
+        moved = (
+            way * np.where(known, now - cells.profiles(Row.SLOW), 0) * age / np.maximum(age - 1, 1)
+        )
+        step = STEP * np.maximum(cells.profiles(Row.FLUCTUATION), LEAST_FLUCTUATION)
+        majorities = _window_sums(moved > step, size) > self._majority
+        if not majorities.any():
+            return np.zeros(cells.width, np.bool_)
+        inside = _window_sums(np.pad(majorities, ((0, 0), (size - 1, size - 1))), size) > 0
+        return (inside & (moved > step / 2)).ravel()
+
+    def _renew(self) -> bool:
+        """Take the medians anew, over the cells that are not blanked."""
+        cells, half = self._cells, self._half
+        live = (cells.profiles(Row.NOW) > -np.inf).any(axis=0)
+        if np.count_nonzero(live) < tuning.FEWEST_CELLS:
+            return False
+        columns = slice(None) if live.all() else live
+        slow = cells.profiles(Row.SLOW)[:, columns]
+        reference = median_around(slow, half, climbing=True)
+        cells.profiles(Row.REFERENCE)[:, columns] = reference
+        cells.profiles(Row.REFERENCE_POWER)[:, columns] = np.exp(reference)
+        for row, deviations in (
+            (Row.FLUCTUATION, cells.profiles(Row.STRAYED)[:, columns]),
+            (Row.UNEVENNESS, 1.48 * abs(slow - reference)),
+        ):
+            cells.profiles(row)[:, columns] = _yardstick(deviations, half)
+        return True
+
+
+def _yardstick(deviations: np.ndarray, half: int) -> np.ndarray:
+    """The median around each cell; at an edge, that of the rougher side."""
+    n_cells = deviations.shape[1]
+    thinning = half // tuning.NARROWEST
+    median = median_around(deviations[:, ::thinning], tuning.NARROWEST)
+    wider, reach = median.copy(), tuning.NARROWEST // 2
+    np.maximum(wider[:, reach:], median[:, :-reach], out=wider[:, reach:])
+    np.maximum(wider[:, :-reach], median[:, reach:], out=wider[:, :-reach])
+    return wider.repeat(thinning, axis=1)[:, :n_cells]
+
+
+def _window_sums(marks: np.ndarray, size: int) -> np.ndarray:
+    sums = np.zeros((len(marks), marks.shape[1] + 1), np.int32)
+    np.cumsum(marks, axis=1, out=sums[:, 1:])
+    return sums[:, size:] - sums[:, :-size]

@@ -1,264 +1,294 @@
-"""The threshold of one stream, and the memory that its factors are learned from.
+"""The threshold of one stream: its parts, and when each is renewed."""
 
-Counts wait for a whole generation before they join the long memory, so that those of a target
-can still be thrown out when it is recognised.
-"""
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from detector.thresholds import censoring, spatial
-from detector.thresholds.calibration import (
-    HELD_FACTOR,
-    SPATIAL_FACTOR,
-    SPATIAL_GATE_FACTOR,
-    meet_surge,
-    solve,
+from detector.data.looks import Layout
+from detector.thresholds import calibration, tuning
+from detector.thresholds.calibration import Factors
+from detector.thresholds.cells import Cells, Row
+from detector.thresholds.censoring import Censor
+from detector.thresholds.counts import OWN, SPATIAL, Counts, samples
+from detector.thresholds.decide import decide
+from detector.thresholds.regions import Regions
+from detector.thresholds.spatial import NO_CELLS, SpatialReference
+from detector.thresholds.tail import count_over, counts_above
+from detector.thresholds.tuning import ACQUISITION, CAUTION, ENOUGH, HOLD_OFF
+
+CLOCK = np.dtype(
+    [
+        ("intervals", np.float64),
+        ("ticks", np.float64),
+        ("samples", np.float64),  # the most that a calibration has had
+        ("unfiled", np.float64),  # this and the next two count memories gone by
+        ("unmatured", np.float64),
+        ("period_ticks", np.float64),  # of the present hold-off period
+    ]
 )
-from detector.thresholds.decide import (
-    COUNTS,
-    FACTOR,
-    FIRED,
-    GROUP,
-    IS_CLUTTER,
-    NEIGHBOURS,
-    OVER_LEVEL,
-    POWER_SUM,
-    SPATIAL,
-    SPATIAL_FIRED,
-    SPATIAL_GATE,
-    decide,
-)
-from detector.thresholds.spatial import Cells
-from detector.thresholds.tail import BINS
-from detector.thresholds.tuning import (
-    ACQUISITION,
-    CAUTION,
-    ENOUGH,
-    FEWEST_CELLS,
-    HOLD_OFF,
-    LASTING,
-    LEAST_FACTOR,
-    STEP_COST,
-)
-from ingest.compiled import aligned_zeros, kernel, lean_kernel
-
-HELD, TRACK_SCORE = map(Cells._fields.index, ("held", "track_score"))
-INTERVALS, SAMPLES = range(2)
 
 
-@lean_kernel
-def _set_spatial_tests(factors: np.ndarray, cells: np.ndarray, table: np.ndarray) -> None:
-    n_cells = cells.shape[2]
-    outright, held, gate = (
-        factors[SPATIAL_FACTOR],
-        factors[HELD_FACTOR],
-        factors[SPATIAL_GATE_FACTOR],
-    )
-    for profile in range(len(cells)):
-        left, is_held = profile * n_cells, cells[profile, HELD]
-        level, spatial_test = table[NEIGHBOURS, left:], table[SPATIAL, left:]
-        gates, sums = table[SPATIAL_GATE, left:], table[POWER_SUM, left:]
-        for cell in range(n_cells):
-            factor = held if is_held[cell] else outright
-            spatial_test[cell], gates[cell] = factor * level[cell], min(factor, gate) * level[cell]
-            sums[cell] = 0
+@dataclass(frozen=True)
+class ThresholdOptions:
+    """With `calibrate` off the factor stays at `textbook`. `spatial_test` adds the second test, and
+    `lags_steps` says that the clutter level needs help over a step."""
 
-
-@kernel
-def _file(fresh: np.ndarray, discard: np.ndarray, waiting: np.ndarray) -> None:
-    """Move an interval's counts to the waiting ones, or drop both where discarded."""
-    for group in range(len(fresh)):
-        counts, newest = fresh[group], waiting[0, group]
-        for index in range(COUNTS):
-            newest[index] += counts[index]
-            counts[index] = 0
-        if discard[group]:
-            discard[group] -= 1
-            waiting[:, group] = 0
-
-
-def _samples(counts: np.ndarray) -> float:
-    return float(counts[OVER_LEVEL : OVER_LEVEL + BINS].sum() + counts[SPATIAL_FIRED])
+    pfa: float
+    textbook: float
+    calibrate: bool
+    spatial_test: bool
+    lags_steps: bool
+    memory_looks: float
+    n_threads: int = 1
 
 
 class Threshold:
-    """Tests samples against `levels`, and keeps the factors at the asked Pfa.
+    """Tests samples against their levels, and keeps each region's factors at the asked Pfa."""
 
-    With `calibrate` off the factor stays at `textbook`. `spatial_test` adds the second test.
-    """
-
-    def __init__(
-        self,
-        n_profiles: int,
-        n_cells: int,
-        pfa: float,
-        textbook: float,
-        *,
-        calibrate: bool,
-        spatial_test: bool,
-        memory_intervals: float,
-    ) -> None:
-        width = n_profiles * n_cells
-        n_groups = -(-width // GROUP)
-        self._pfa, self._textbook = pfa, textbook
-        self._calibrate, self._spatial_test = calibrate, spatial_test
-        self._memory_intervals = memory_intervals
-        self._memory_samples = min(100 / pfa, 1e6)  # few cells need longer to see the tail
-        self._gate_rate = max(3 * pfa, 1e-3)
+    def __init__(self, layout: Layout, options: ThresholdOptions) -> None:
+        self._options, self._rotating = options, layout.n_sectors > 1
+        self._spatial_test = options.spatial_test and options.calibrate
+        self._memory_samples = min(100 / options.pfa, 1e6)  # few cells need longer to see the tail
         # Primes, so as not to fall in step with the decimation or the antenna.
-        self._stride = 1 if width < 64 else 13 if width < 1024 else 127
-        self._alone = n_cells < FEWEST_CELLS
+        self._stride = 1 if layout.width < 64 else 13 if layout.width < 1024 else 127
+        self._alone = layout.n_cells < tuning.FEWEST_CELLS
 
-        first = textbook * CAUTION if calibrate else textbook
-        self._first_factors = [first, 1 if calibrate else first, *[np.inf] * 3]
-        self._factors = np.array(self._first_factors, np.float32)
-        self._table = aligned_zeros((IS_CLUTTER + 1, width))
-        self._table[NEIGHBOURS:IS_CLUTTER], self._table[IS_CLUTTER] = np.inf, 1
-        self._fresh = np.zeros((n_groups, COUNTS), np.int32)
-        self._waiting = np.zeros((2, n_groups, COUNTS), np.float32)
-        self._memory = np.zeros(COUNTS)
-        self._clock = np.zeros(SAMPLES + 1, np.int64)
-        self._cells = np.zeros((n_profiles, len(Cells._fields), n_cells), np.float32)
-        self._rises = np.zeros((n_profiles, spatial.RISE_BINS))
-        self._groups = np.zeros((censoring.GROUP_ROWS, n_groups), np.int64)
-        self._groups[censoring.CREDIT] = 2 * STEP_COST
-
-    @property
-    def warm(self) -> bool:
-        return bool(self._clock[SAMPLES] >= ENOUGH)
+        self._regions = regions = Regions(layout)
+        self._cells = Cells(layout)
+        self._reference = SpatialReference(self._cells, layout.n_cells)
+        self._censor = Censor(self._cells, regions, layout.n_cells)
+        self._counts = Counts(1 + self._spatial_test, regions.count, options.n_threads)
+        self._factor_table = np.empty((len(Factors._fields), regions.count), np.float32)
+        self._factors = Factors(*self._factor_table)
+        self._clock_table = np.zeros(1, CLOCK)
+        self._clock = self._clock_table[0]
+        self._first_region = 0
+        self.warm = False
+        self._start_factors()
+        self._set_gates()
 
     @property
     def age(self) -> int:
-        """Intervals seen."""
-        return int(self._clock[INTERVALS])
+        """Update intervals seen."""
+        return int(self._clock["intervals"])
 
     @property
     def factor(self) -> float:
-        return float(self._factors[FACTOR])
+        return float(np.median(self._factors.own))
 
     @property
     def exceedance_rate(self) -> float:
-        counts, _ = self._counts()
-        return float(counts[FIRED]) / tested if (tested := _samples(counts)) else np.nan
+        """What today's factors give on the newest counts, or on all if those are too few."""
+        counts, pfa = self._counts.newest(), self._options.pfa
+        if samples(counts) * pfa < tuning.FEWEST_ECHOES:
+            counts += self._counts.memory
+        if not (tested := samples(counts)):
+            return np.nan
+        factors = self._factors.own, self._factors.spatial
+        tests = zip(counts_above(counts), factors, strict=False)
+        return float(
+            sum(calibration.false_alarms(above, pfa, row) for above, row in tests) / tested
+        )
+
+    def point(self, sector: int) -> None:
+        """The next looks lie in this sector of bearing."""
+        if (first_region := sector * self._regions.in_sector) != self._first_region:
+            self._first_region = first_region
+            self._set_own_gates()
 
     def decide(
         self,
         power: np.ndarray,
         levels: np.ndarray,
         repeat: int,
-        first_pulse: int,
+        first_look: int,
         first_cell: int,
+        masked: np.ndarray,
+        thread: int,
         *scratch: np.ndarray,
     ) -> int:
         return decide(
             power,
             levels,
             repeat,
-            first_pulse,
+            first_look,
             first_cell,
             self._stride,
-            self._factors,
-            self._table,
-            self._fresh,
+            self._first_region,
+            self._regions.of_sample,
+            self._factor_table,
+            self._cells.table,
+            masked,
+            self._counts.fresh[thread],
             *scratch,
         )
 
     def explain(self, levels: np.ndarray, first_cell: int) -> tuple[np.ndarray, np.ndarray]:
         """The lower of the two thresholds, and the clutter level that it is a multiple of."""
-        table = self._table[:, first_cell : first_cell + levels.shape[1]]
+        span, factors = slice(first_cell, first_cell + levels.shape[1]), self._factors
+        regions = self._regions.of_sample[span] + self._first_region
+        reference, held = self._cells[Row.REFERENCE_POWER][span], self._cells[Row.HELD][span]
         with np.errstate(over="ignore"):
-            own = self._factors[FACTOR] * levels
-        clutter = np.where(own <= table[SPATIAL], levels, table[NEIGHBOURS])
-        return np.minimum(own, table[SPATIAL]), clutter
-
-    @property
-    def neighbour_levels(self) -> np.ndarray:
-        """The slow level around each cell; infinite where it is not known."""
-        return self._table[NEIGHBOURS]
+            own = factors.own[regions] * levels
+            spatial = np.where(held, factors.held[regions], factors.spatial[regions]) * reference
+        return np.minimum(own, spatial), np.where(own <= spatial, levels, reference)
 
     def typical_sum(self) -> float:
         """The median power gathered by a cell in this interval, blanked cells aside; or NaN."""
-        sums = self._table[POWER_SUM, :: self._table.shape[1] // 64 + 1]
-        return float(np.median(sums[sums > 0])) if sums.any() else np.nan
+        sums = self._cells[Row.POWER_SUM][:: self._cells.width // 64 + 1]
+        live = np.sort(sums[sums > 0])
+        return float(live[len(live) // 2]) if len(live) else np.nan
 
-    def close_interval(self, n_pulses: int, lags_steps: bool, thresholded: bool) -> np.ndarray:
-        """Learn from the pulses since the last call; gives the cells whose clutter has stepped."""
-        self._clock[INTERVALS] += 1
-        age = self.age
-        stepped = censoring.censor(
-            self._table, n_pulses, age, lags_steps, self._cells, self._rises, self._groups
-        )
-        if age < ACQUISITION and self.warm:
-            self._waiting *= self._kept_after(1, float(self._fresh[:, :BINS].sum()))
-        _file(self._fresh, self._groups[censoring.DISCARD], self._waiting)
-        if age % HOLD_OFF == 0:
-            self._turn_generation()
-        if thresholded:  # such video has no tail to learn
-            self._use_textbook(ENOUGH)
-        elif age % 8 == 0 or age < HOLD_OFF or not self.warm:
-            self.calibrate()
-        _set_spatial_tests(self._factors, self._cells, self._table)
+    def close_interval(
+        self, n_looks: int, pace: float, scans: float, thresholded: bool
+    ) -> np.ndarray:
+        """Learn from the looks since the last call, which took `pace` ticks and turned through
+        `scans`. Gives the cells whose clutter has stepped."""
+        clock = self._clock
+        clock["intervals"] += 1
+        clock["ticks"] += pace
+        clock["period_ticks"] += pace
+        # A young memory is short, to forget how the trackers fared while they were settling.
+        youth = scans / tuning.MEMORY_SCANS if self._rotating else 4 / self.age
+        clock["unfiled"] += (gone := max(n_looks / self._options.memory_looks, youth))
+        clock["unmatured"] += gone
+
+        stepped, regate = NO_CELLS, False
+        if self._rotating or self._alone:  # no cell sees one place for long, or has neighbours
+            self._cells[Row.POWER_SUM][:] = 0
+        else:
+            stepped, regate = self._watch_cells(n_looks, pace)
+
+        period_ends = clock["period_ticks"] >= HOLD_OFF
+        if (
+            thresholded
+        ):  # such video has no tail to learn, and the spatial test would fire on all land
+            self._use_textbook()
+            self._counts.fresh[...], clock["samples"] = 0, max(clock["samples"], ENOUGH)
+        elif period_ends or not self.warm or self.age % self._check_every() == 0:
+            self._file()
+            if period_ends:
+                self._counts.mature(self._kept("unmatured", samples(self._counts.matured)))
+                clock["period_ticks"] = 0
+            regate |= self._calibrate(anew=period_ends)
+        if regate or thresholded:
+            self._set_gates()
+        self.warm = bool(clock["samples"] >= ENOUGH)
         return stepped
 
-    def _counts(self) -> tuple[np.ndarray, np.ndarray]:
-        """The counts to go by, and the waiting ones, which are among them only for want of more."""
-        waiting = self._waiting.sum(axis=(0, 1)).astype(np.float64)
-        wanting = self._alone or self.age < ACQUISITION or _samples(self._memory) < ENOUGH
-        return self._memory + waiting if wanting else self._memory, waiting
+    def _check_every(self) -> int:
+        return min(1 + self.age // 8, tuning.CHECK_EVERY * (1 + self._rotating))
 
-    def _kept_after(self, n_intervals: int, n_samples: float) -> float:
-        """Old counts fade with time, but no faster than new ones replace them.
+    def _watch_cells(self, n_looks: int, pace: float) -> tuple[np.ndarray, bool]:
+        rose, renewed = self._reference.close_interval(n_looks, pace, self.age)
+        changed, stepped = self._censor.score(pace), NO_CELLS
+        if len(rose) and self._options.lags_steps and self.age > tuning.STEP_SETTLING:
+            stepped = self._censor.set_aside(rose)
+        if len(spoilt := self._censor.spoilt_regions()):
+            self._counts.discard(spoilt)
+        return stepped, self._spatial_test and (renewed or changed)
 
-        A young memory is short, to forget how the trackers fared while they were settling.
-        """
-        memory = min(self._memory_intervals, self.age / 4)
-        return np.exp(-min(n_intervals / memory, n_samples / self._memory_samples))
+    def _kept(self, since: str, n_samples: float) -> float:
+        """Old counts fade with time, but no faster than new ones replace them."""
+        gone, self._clock[since] = self._clock[since], 0
+        return math.exp(-min(gone, n_samples / self._memory_samples))
 
-    def _turn_generation(self) -> None:
-        matured = self._waiting[1].sum(axis=0, dtype=np.float64)
-        self._memory *= self._kept_after(HOLD_OFF, _samples(matured))
-        self._memory += matured
-        self._waiting[1] = self._waiting[0]
-        self._waiting[0] = 0
+    def _file(self) -> None:
+        if self._clock["ticks"] < ACQUISITION and self.warm and not self._rotating:
+            self._counts.fade_newest(self._kept("unfiled", self._counts.fresh_samples()))
+        self._clock["unfiled"] = 0
+        self._counts.file()
 
-    def _use_textbook(self, samples: float) -> None:
-        self._factors[:SPATIAL_FACTOR], self._factors[SPATIAL_FACTOR:] = self._textbook, np.inf
-        self._clock[SAMPLES] = max(samples, self._clock[SAMPLES])
+    def calibrate(self, with_fresh: bool = False) -> None:
+        """Set the factors now, as for another Pfa."""
+        if with_fresh:
+            self._file()
+        self._calibrate(anew=True)
+        self.resume()
 
-    def calibrate(self) -> None:
-        counts, waiting = self._counts()
-        if not self._calibrate:
-            self._use_textbook(ENOUGH if _samples(counts) else 0)
-            return
-        if self.warm and _samples(counts) < ENOUGH:
-            return  # the counts were thrown out: the factors stand until there are new ones
-        track_score = self._cells[:, TRACK_SCORE]
-        on_trial = (track_score > LASTING / 4) & (track_score < LASTING)
-        suspects = bool(self.age < ACQUISITION and on_trial.any())
-        samples = solve(
-            counts,
-            self._pfa,
-            self._gate_rate,
-            self._textbook,
-            self._spatial_test,
-            suspects,
-            self._factors,
-        )
-        meet_surge(waiting, self._pfa, self._factors)
-        if self.factor < LEAST_FACTOR:
-            self._factors[:] = self._first_factors
-            self._memory[:] = self._waiting[:] = self._clock[SAMPLES] = samples = 0
-        self._clock[SAMPLES] = max(samples, self._clock[SAMPLES])
+    def _calibrate(self, anew: bool) -> bool:
+        """True if the factors have changed. Unless `anew`, the memory is as it was last time."""
+        options, factors, clock = self._options, self._factors, self._clock
+        counts, acquiring = self._counts.memory, clock["ticks"] < ACQUISITION
+        wanting = self._alone or self._rotating or acquiring or samples(counts) < ENOUGH
+        if not (anew or wanting):
+            newest = self._counts.waiting[OWN] + self._counts.matured[OWN]
+            return options.calibrate and calibration.meet_surge(
+                counts_above(newest), options.pfa, factors
+            )
+        newest = self._counts.newest()
+        counts = counts + newest if wanting else counts
+        n_samples = samples(counts)
+        if not options.calibrate:
+            self._use_textbook()
+            clock["samples"] = max(clock["samples"], ENOUGH if n_samples else 0)
+            return True
+        if n_samples < (ENOUGH if self.warm else ENOUGH / 10):
+            return False  # if the counts were discarded, the factors stand until there are new ones
+
+        above, spent = counts_above(counts), None
+        if self._spatial_test:
+            spent = count_over(above[SPATIAL], factors.spatial)
+        calibration.solve_own(above[OWN], spent, options.pfa, options.textbook, factors)
+        if self._spatial_test:
+            suspects = acquiring and self._censor.has_suspects
+            calibration.solve_spatial(
+                above[SPATIAL], options.pfa, options.textbook, suspects, factors
+            )
+        if samples(self._counts.memory):
+            calibration.meet_surge(counts_above(newest[OWN]), options.pfa, factors)
+        if self._rotating:
+            factors.own[:] = self._regions.as_surroundings(factors.own)
+        clock["samples"] = max(clock["samples"], n_samples)
+        if factors.own.max() < tuning.LEAST_FACTOR:
+            self._start_factors()
+            self._counts.clear()
+            clock["samples"] = 0
+        return True
+
+    def _start_factors(self) -> None:
+        self._use_textbook()
+        if self._options.calibrate:
+            cautious = self._options.textbook * CAUTION
+            self._factors.own[:], self._factors.own_gate[:] = cautious, 1
+            if self._spatial_test:
+                self._factors.spatial[:] = self._factors.held[:] = cautious
+
+    def _use_textbook(self) -> None:
+        self._factor_table[...] = np.inf
+        self._factors.own[:] = self._options.textbook
+
+    def _set_own_gates(self) -> None:
+        regions = slice(self._first_region, self._first_region + self._regions.in_sector)
+        gates = np.minimum(self._factors.own_gate[regions], self._factors.own[regions])
+        self._cells[Row.OWN_GATE][:] = self._regions.spread(gates)
+
+    def _set_gates(self) -> None:
+        self._set_own_gates()
+        if self._spatial_test:
+            factors, cells = self._factors, self._cells
+            gates = self._regions.spread(np.minimum(factors.spatial_gate, factors.spatial))
+            held = np.flatnonzero(cells[Row.HELD] > 0)
+            gates[held] = np.minimum(gates[held], factors.held[self._regions.of_sample[held]])
+            with np.errstate(over="ignore"):
+                np.multiply(gates, cells[Row.REFERENCE_POWER], out=cells[Row.SPATIAL_GATE])
+
+    def take_over(self, other: "Threshold") -> None:
+        """Start from the factor of a threshold whose regions were different."""
+        self._factors.own[:] = other.factor
+        self._clock["samples"] = other._clock["samples"]
+        self.resume()
+
+    def resume(self) -> None:
+        self._reference.resume()
+        self._set_gates()
+        self.warm = bool(self._clock["samples"] >= ENOUGH)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {
-            "factors": self._factors,
-            "table": self._table,
-            "fresh": self._fresh,
-            "waiting": self._waiting,
-            "memory": self._memory,
-            "clock": self._clock,
-            "cells": self._cells,
-            "swings": self._rises,
-            "groups": self._groups,
+        own = {
+            "region_factors": self._factor_table,
+            "cell_table": self._cells.table,
+            "times": self._clock_table.view(np.float64),
         }
+        return own | self._counts.arrays() | self._censor.arrays()

@@ -4,7 +4,7 @@ import numpy as np
 
 from detector.trackers.interface import INNOVATION_WINDOW, Summary
 from detector.trackers.safeguards import Tuning
-from detector.trackers.storage import ALPHA, BETA, LEVEL, WAIT, K, new_tiles, quantity
+from detector.trackers.storage import ALPHA, BETA, LANES, LEVEL, WAIT, K, new_tiles, quantity
 
 
 class Bank:
@@ -25,13 +25,18 @@ class Bank:
 
     def summary(self) -> Summary:
         repairs = int(self._restarts.sum())
-        tiles = self._tiles[:: -(-len(self._tiles) // 64)]  # enough for a median, and quick
-        running = quantity(tiles, WAIT) == 0
+        tiles, running = self._running()
+        running &= quantity(tiles, WAIT) == 0
         if not running.any():
             return Summary(repairs)
         k, alpha, beta, level = (quantity(tiles, at)[running] for at in (K, ALPHA, BETA, LEVEL))
         medians = np.median([k / level, alpha, beta], axis=1).tolist()
         return Summary(repairs, tuple(medians), self._autocorrelation())
+
+    def _running(self) -> tuple[np.ndarray, np.ndarray]:
+        """Enough tiles for a median, and which of their filters are in use."""
+        tiles = self._tiles[:: -(-len(self._tiles) // 64)]
+        return tiles, np.ones((len(tiles), LANES), np.bool_)
 
     def _autocorrelation(self) -> float:
         """sum e[i] e[i+1] / sqrt(sum e[i]^2 sum e[i+1]^2) over the window, mean of the probes."""

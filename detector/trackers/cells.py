@@ -6,14 +6,7 @@ import numpy as np
 
 from detector.trackers.bank import Bank
 from detector.trackers.interface import INNOVATION_WINDOW, TrackerOptions
-from detector.trackers.safeguards import (
-    PATIENCE,
-    Tuning,
-    needs_restart,
-    tuning_for,
-    unpack,
-    with_margin,
-)
+from detector.trackers.safeguards import PATIENCE, tuning_for, unpack
 from detector.trackers.storage import (
     ALPHA,
     AVERAGED,
@@ -21,87 +14,67 @@ from detector.trackers.storage import (
     IN_USE,
     LANES,
     LEVEL,
+    REWARM,
+    TILE_SIZE,
     VARIANCE,
     WAIT,
-    load,
     quantity,
-    restart,
     settle,
-    store,
-    warm_up,
 )
-from ingest.compiled import inline, named_kernel
+from ingest import lanes
+from ingest.compiled import named_kernel
+from ingest.lanes import WIDTH, load, load_some, store, store_some, where
 
 DRIFT = 4e-6
 LEVEL_DRIFT = 1e-4
-REWARM = 32  # samples averaged at a restart, during which the cell has no prediction
+SETTLE_EVERY = 16  # updates
+EARLY = 8  # samples whose mean may stand in for a filter that has not started
 
 
-def across_cells(name: str, step: Any) -> Any:
-    @inline
-    def advance(tile: np.ndarray, lane: int, power: float, tuning: Tuning) -> bool:
-        state, _, _ = step(load(tile, lane), power, power, tuning)
-        store(tile, lane, state)
-        return needs_restart(state, tuning)
-
-    @inline
-    def learn(tile: np.ndarray, power: np.ndarray, tuning: Tuning) -> int:
-        """One sample for each lane of a tile; gives the number of restarts."""
-        idle = unsettled = np.int32(0)
-        for lane in range(len(power)):
-            running, seen = tile[WAIT + lane] == 0, power[lane] > 0
-            tile[IN_USE + lane] = with_margin(load(tile, lane)) if running else np.float32(np.inf)
-            idle = np.int32(idle | (not (running & seen)))
-            unsettled = np.int32(unsettled | (seen & (not running)))
-        # The usual case has a loop of its own, as masked stores are very slow on AMD's AVX2.
-        if idle:
-            for lane in range(len(power)):
-                if (tile[WAIT + lane] == 0) & (power[lane] > 0):
-                    unsettled = np.int32(unsettled | advance(tile, lane, power[lane], tuning))
-        else:
-            for lane in range(len(power)):
-                unsettled = np.int32(unsettled | advance(tile, lane, power[lane], tuning))
-        restarts = 0
-        if unsettled:
-            for lane in range(len(power)):
-                if tile[WAIT + lane] > 0:
-                    if power[lane] > 0:
-                        warm_up(tile, lane, power[lane])
-                elif needs_restart(load(tile, lane), tuning):
-                    restart(tile, lane, REWARM)
-                    restarts += 1
-        return restarts
-
+def across_cells(name: str, learn: Any) -> Any:
     def run(
         power: np.ndarray,
-        first_pulse: int,
+        first_look: int,
         first_cell: int,
         decimation: int,
+        early: bool,
         tiles: np.ndarray,
         restarts: np.ndarray,
         innovations: np.ndarray,
         tuning_values: np.ndarray,
         levels: np.ndarray,
     ) -> None:
-        """Write a row of `levels` for each run of pulses that starts at a kept one."""
+        """From `power` (looks, cells), a row of `levels` for each run from a kept look on."""
         tuning = unpack(tuning_values)
-        n_pulses, n_cells = power.shape
-        phase = first_pulse % decimation
+        n_looks, n_cells = power.shape
+        phase = first_look % decimation
         for left in range(0, n_cells, LANES):
-            index = (first_cell + left) // LANES
-            tile, right = tiles[index], min(left + LANES, n_cells)
-            probe = (right - left) // 2
-            for row, pulse in enumerate(range(-phase, n_pulses, decimation)):
-                if pulse >= 0:
-                    restarts[index] += learn(tile, power[pulse, left:right], tuning)
-                    update = first_pulse // decimation + row
-                    if update % 16 == 0:
-                        settle(tile, 0, LANES)
-                    slot = update % (INNOVATION_WINDOW + 1)
-                    innovations[index, slot] = power[pulse, left + probe] - tile[IN_USE + probe]
-                out = levels[row, left:right]
-                for lane in range(len(out)):
-                    out[lane] = tile[IN_USE + lane]
+            index, width = (first_cell + left) // LANES, min(LANES, n_cells - left)
+            for row in range((phase + n_looks + decimation - 1) // decimation):
+                look, update = row * decimation - phase, first_look // decimation + row
+                for lane in range(0, width, WIDTH):
+                    at = index * TILE_SIZE + lane
+                    if look >= 0:
+                        kept = load_some(power, look * n_cells + left + lane, width - lane)
+                        count, mean = load(tiles, at + AVERAGED), load(tiles, at + LEVEL)
+                        restarts[index] += learn(tiles, at, kept, kept, tuning)
+                        if early:  # with about the margin that a mean of so few samples needs
+                            in_use = load(tiles, at + IN_USE)
+                            stand_in = (in_use == np.inf) & (count >= EARLY)
+                            store(
+                                tiles, at + IN_USE, where(stand_in, mean + mean * 7 / count, in_use)
+                            )
+                        if update % SETTLE_EVERY == 0:
+                            settle(tiles, at)
+                    in_use = load(tiles, at + IN_USE)
+                    store_some(levels, row * n_cells + left + lane, in_use, width - lane)
+                if look >= 0:
+                    probe = width // 2
+                    surprise = power[look, left + probe] - tiles[index, IN_USE + probe]
+                    innovations[index, update % (INNOVATION_WINDOW + 1)] = surprise
+                    # The next tile is seldom in the cache when the rows are dwells.
+                    for line in range(row * 12, min(row * 12 + 12, TILE_SIZE // WIDTH)):
+                        lanes.prefetch(tiles, (index + 1) * TILE_SIZE + line * WIDTH)
 
     return named_kernel(name, run)
 
@@ -117,7 +90,7 @@ class CellBank(Bank):
         tuning = tuning_for(options, DRIFT, LEVEL_DRIFT, PATIENCE)
         super().__init__(n_cells, -(-n_cells // LANES), tuning)
         self.repeat = options.decimation
-        self._run = run
+        self._run, self._early = run, options.early
 
     def predict(
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
@@ -127,6 +100,7 @@ class CellBank(Bank):
             first_pulse,
             first_cell,
             self.repeat,
+            self._early,
             self._tiles,
             self._restarts,
             self._innovations,

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 INNOVATION_WINDOW = 100
+NO_MASK = np.zeros((0, 1), np.bool_)
+NO_MASK.setflags(write=False)
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class TrackerOptions:
     coefficients: tuple[float, ...] | None
     decimation: int = 1
     guard_cells: int = 0
+    early: bool = False  # predict from a plain mean until the filters start
+    n_sectors: int = 1
 
 
 class Summary(NamedTuple):
@@ -30,6 +34,9 @@ class Summary(NamedTuple):
 class ClutterEstimator(Protocol):
     """Predicts the mean power of each sample from others. Power is float32, near 1 at the start
     of the stream, and 0 where there is no sample. Nothing may depend on how calls cut the pulses.
+
+    One whose state is shared by cells may have `point(sector, masked)`. It is told, before each
+    call, which sector of bearing the looks lie in and where they are masked.
     """
 
     by_column: bool
@@ -53,14 +60,6 @@ class ClutterEstimator(Protocol):
         """The whole state, not copied: a checkpoint reads these and a restore writes them."""
 
     def summary(self) -> Summary: ...
-
-
-@runtime_checkable
-class Flattening(Protocol):
-    """An estimator along range that can take the clutter's slow profile out of its stream."""
-
-    def flatten_by(self, levels: np.ndarray) -> None:
-        """`levels` has the slow level around each cell, or infinity."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from detector.trackers.interface import ClutterEstimator, Track, TrackerOptions
 from detector.trackers.model import as_stored
 from detector.trackers.profiles import ProfileBank, along_range
 from detector.trackers.safeguards import ECHO_CLIP, PATIENCE, guarded, tuning_for
+from detector.trackers.storage import learner
 
 # A recording is fitted with nearly constant coefficients; the live trackers let them drift more.
 DRIFT = 1e-9
@@ -32,8 +33,9 @@ class KalmanTracker:
         expand: Callable[..., Any] = as_stored,
     ) -> None:
         step = guarded(predict, correct, expand)
-        self._across_cells = across_cells(name, step)
-        self._along_range = along_range(name, step)
+        learn = learner(step)
+        self._across_cells = across_cells(name, learn)
+        self._along_range = along_range(name, learn)
         self._over_stream = stream.over_stream(name, step, expand)
 
     def per_cell(self, n_cells: int, options: TrackerOptions) -> ClutterEstimator:

@@ -22,11 +22,25 @@ from detector.trackers.narx_network import (
     restart,
     supervise,
 )
-from detector.trackers.profiles import ECHO, EDGE_CELLS, LONGEST_ECHO, range_patience, typical_log
+from detector.trackers.range_profile import BLOCK, RangeProfile
 from detector.trackers.safeguards import MARGIN, MOST_PERSISTENCE, PATIENCE, WARM_UP
 from ingest.compiled import kernel
 
 LANES = 64
+ECHO = 32  # cells this far over the range profile do not drive the network
+RANGE_PATIENCE = 256.0
+
+
+@kernel
+def _typical_log(power: np.ndarray, most: int) -> float:
+    """The log of the first samples' mean, in a way that a target hardly moves; NaN of none."""
+    total = count = 0.0
+    for sample in power:
+        if sample > 0:
+            total, count = total + np.log(sample), count + 1
+            if count == most:
+                break
+    return total / count + np.euler_gamma
 
 
 @kernel
@@ -56,7 +70,7 @@ def _across_cells(
 @kernel
 def _begin(tile: np.ndarray, power: np.ndarray, most: int) -> None:
     """Start a lone network at once, from the samples that it is about to see."""
-    y = typical_log(power, most)
+    y = _typical_log(power, most)
     if not np.isnan(y):
         tile[0, 0] = tile[LEVEL, 0] = tile[IN_USE, 0] = y
         tile[WAIT, 0] = 0
@@ -65,17 +79,12 @@ def _begin(tile: np.ndarray, power: np.ndarray, most: int) -> None:
 @kernel
 def _foresee(cells: np.ndarray, guard: int, tile: np.ndarray, out: np.ndarray) -> None:
     """Run y along one pulse, with the weights fixed. Here IN_USE carries y between pulses."""
-    # Far range, where the last pulse ended, says little of the near range that follows.
-    y, edge = tile[IN_USE, 0], typical_log(cells, EDGE_CELLS)
-    y = edge if edge > y + np.log(2) else y
-    variance, echo_cells = np.exp(y), 0
+    y = tile[IN_USE, 0]
+    variance = np.exp(y)
     for cell in range(len(cells)):
-        if cell > guard and cells[cell - guard - 1] > 0:
-            ratio = cells[cell - guard - 1] / variance
-            echo_cells = echo_cells + 1 if ratio > ECHO else 0
-            if not 0 < echo_cells <= LONGEST_ECHO:
-                y = forecast(tile, y, ratio)
-                variance = np.exp(y)
+        if cell > guard and 0 < cells[cell - guard - 1] < ECHO:
+            y = forecast(tile, y, cells[cell - guard - 1] / variance)
+            variance = np.exp(y)
         out[cell] = variance
     tile[IN_USE, 0] = y
 
@@ -99,11 +108,11 @@ def _along_range(
                 _begin(tile, cells, len(cells))
             _foresee(cells, guard, tile, levels[pulse, profile])
             for cell in range(len(cells) if (first_pulse + pulse) % decimation == 0 else 0):
-                if cells[cell] > 0 and not tile[WAIT, 0]:
+                if 0 < cells[cell] < ECHO and not tile[WAIT, 0]:
                     lagged = cells[cell - guard] if cell >= guard else 0.0
                     sample[0], driver[0] = cells[cell], lagged if lagged > 0 else cells[cell]
                     learn(tile, sample, driver, work)
-                    supervise(tile, sample, first, range_patience(len(cells)))
+                    supervise(tile, sample, first, RANGE_PATIENCE)
 
 
 @kernel
@@ -192,13 +201,24 @@ class _ProfileBank(_Bank):
     by_column = False
     repeat = 1
 
+    def __init__(self, n_profiles: int, n_cells: int, options: TrackerOptions) -> None:
+        super().__init__(n_profiles, 1, options)
+        self._profile = RangeProfile(n_profiles, n_cells)
+
     def predict(
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
     ) -> None:
         decimation, guard = self._options.decimation, self._options.guard_cells
         profiles = power.reshape(len(power), len(self._tiles), -1)
+        shapes = self._profile.follow(power).repeat(BLOCK, axis=2)[:, :, : profiles.shape[2]]
         out = levels[: len(power)].reshape(profiles.shape)
-        _along_range(profiles, first_pulse, decimation, guard, self._tiles, self._first, out)
+        _along_range(
+            profiles / shapes, first_pulse, decimation, guard, self._tiles, self._first, out
+        )
+        out *= shapes
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return super().arrays() | self._profile.arrays()
 
     def skip(self, updates: int) -> None:
         """Pulses are joined end to end whatever lay between them."""
@@ -212,7 +232,7 @@ class NarxTracker:
         return _CellBank(n_cells, options)
 
     def along_range(self, n_profiles: int, n_cells: int, options: TrackerOptions) -> _ProfileBank:
-        return _ProfileBank(n_profiles, 1, options)
+        return _ProfileBank(n_profiles, n_cells, options)
 
     def follow(self, power: np.ndarray, options: TrackerOptions, smooth: bool) -> Track:
         """The coefficients are those of the nearest GARCH recursion. Not being states, they are

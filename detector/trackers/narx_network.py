@@ -9,7 +9,6 @@ and the 17 weights, which start as the GARCH recursion.
 
 import numpy as np
 
-from detector.trackers.cells import REWARM
 from detector.trackers.interface import INNOVATION_WINDOW, TrackerOptions
 from detector.trackers.safeguards import (
     CLIPPED_AWAY,
@@ -19,6 +18,7 @@ from detector.trackers.safeguards import (
     WARM_UP,
     tuning_for,
 )
+from detector.trackers.storage import REWARM
 from ingest.compiled import inline, kernel, larger, smaller
 
 HIDDEN = 4

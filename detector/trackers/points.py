@@ -1,8 +1,7 @@
 """The time update by symmetric points, which the unscented and cubature filters share."""
 
-import numpy as np
-
 from detector.trackers.model import Covariance, State, transition
+from ingest import lanes
 from ingest.compiled import inline, larger
 
 
@@ -10,7 +9,7 @@ from ingest.compiled import inline, larger
 def _pivot(remaining: float, whole: float) -> tuple[float, float]:
     """A diagonal term of the root, and its inverse; rounding must not take it to zero."""
     real = type(whole)
-    root = np.sqrt(larger(remaining, real(1e-7) * whole))
+    root = lanes.root(larger(remaining, real(1e-7) * whole))
     return root, real(1) / root
 
 
@@ -18,7 +17,7 @@ def _pivot(remaining: float, whole: float) -> tuple[float, float]:
 def _root_columns(p: Covariance) -> tuple[State, State, State, State]:
     """The columns of L, lower triangular, with L L' = P."""
     vv, vk, va, vb, kk, ka, kb, aa, ab, bb = p
-    zero = type(vv)(0)
+    zero = lanes.like(vv, 0)
     l11, inverse = _pivot(vv, vv)
     l21, l31, l41 = vk * inverse, va * inverse, vb * inverse
     l22, inverse = _pivot(kk - l21 * l21, kk)
@@ -59,7 +58,7 @@ def propagate(
     Each outer point weighs 1 / (2 reach^2). f leaves the coefficients as they are, so their own
     mean and covariance come back unchanged.
     """
-    reach = np.sqrt(reach_squared)
+    reach = lanes.root(reach_squared)
     weight = type(reach_squared)(0.5) / reach_squared
     c1, c2, c3, c4 = _root_columns(p)
     f1, f2 = _pair(x, c1, reach, power), _pair(x, c2, reach, power)

@@ -8,7 +8,8 @@ import numpy as np
 
 from detector.trackers.interface import TrackerOptions
 from detector.trackers.model import Covariance, State
-from ingest.compiled import inline, larger, smaller
+from ingest.compiled import inline
+from ingest.lanes import every, larger, smaller, where
 
 WARM_UP = 64
 """Samples averaged before a filter starts: one sample, as in the paper, can make it diverge."""
@@ -122,9 +123,9 @@ def _process_noise(x: State, p: Covariance, level: float, tuning: Tuning) -> Sta
     step = x[1] + real(0.01) * smaller(level, x[0])
     return (
         real(1e-5) * x[0] * x[0],
-        tuning.level_drift * step * step if p[4] < level * level else zero,
-        tuning.drift + fading * p[7] if p[7] < widest else zero,
-        tuning.drift + fading * p[9] if p[9] < widest else zero,
+        where(p[4] < level * level, tuning.level_drift * step * step, zero),
+        where(p[7] < widest, tuning.drift + fading * p[7], zero),
+        where(p[9] < widest, tuning.drift + fading * p[9], zero),
     )
 
 
@@ -141,13 +142,13 @@ def with_margin(state: Filter) -> float:
 
 
 @inline
-def needs_restart(state: Filter, tuning: Tuning) -> bool:
-    """True after a lasting step in the power, or when the arithmetic has broken down."""
+def is_sound(state: Filter, tuning: Tuning) -> bool:
+    """False after a lasting step in the power, or when the arithmetic has broken down."""
     x, p, (_, _, rise, fall) = state
     zero = type(rise)(0)
     steady = (rise < tuning.patience) & (fall < tuning.patience)
     positive = (p[0] > zero) & (p[4] > zero) & (p[7] > zero) & (p[9] > zero)
-    return not (steady & positive & (x[0] + p[0] < type(rise)(math.inf)))
+    return steady & positive & (x[0] + p[0] < type(rise)(math.inf))
 
 
 def guarded(
@@ -167,11 +168,11 @@ def guarded(
         real = type(power)
         zero, predicted = real(0), x[0]
 
-        deviation = last_filtered if tuning.filtered_noise > zero else predicted
+        deviation = where(tuning.filtered_noise > zero, last_filtered, predicted)
         innovation = smaller(power - predicted, real(INNOVATION_CLIP) * predicted)
         prior = expand(p)
         x, p = correct(x, p, innovation + real(CLIPPED_AWAY) * predicted, deviation * deviation)
-        if not _is_valid(x, predicted, level):  # a serial loop then need not wait for the bounds
+        if not every(_is_valid(x, predicted, level)):  # a serial loop need not wait for the bounds
             x = _project(x, prior, predicted, level)
 
         driver = smaller(driver, real(ECHO_CLIP) * predicted)
@@ -185,7 +186,7 @@ def guarded(
         watch = (
             level + real(LEVEL_GAIN) * (predicted - level),
             x[0],
-            larger(rise + ratio + (real(3) if far_above else real(-2)), zero),
+            larger(rise + ratio + where(far_above, real(3), real(-2)), zero),
             larger(fall + real(1) - real(5) * ratio, zero),
         )
         return ((variance, ahead[1], ahead[2], ahead[3]), p_ahead, watch), x, p

@@ -10,7 +10,7 @@ from detector.trackers.safeguards import (
     LEAST_SHARE,
     MOST_PERSISTENCE,
     WARM_UP,
-    needs_restart,
+    is_sound,
     start,
     unpack,
 )
@@ -46,7 +46,7 @@ def over_stream(name: str, step: Any, expand: Any) -> Any:
         tuning = unpack(tuning_values)
         state, restarts = start(_mean_ahead(power, 0), tuning.alpha, tuning.beta), 0
         for r in range(len(power)):
-            if power[r] > 0 and needs_restart(state, tuning):
+            if power[r] > 0 and not is_sound(state, tuning):
                 state = start(_mean_ahead(power, r), state[0][2], state[0][3])
                 if len(moments):
                     moments[r - 1, -1] = 0

@@ -7,6 +7,7 @@ filters. Of the ten stored terms, the four on the diagonal are D and the other s
 
 from detector.trackers.kalman import KalmanTracker
 from detector.trackers.model import Covariance, State, transition
+from ingest import lanes
 from ingest.compiled import inline
 
 Row = tuple[State, State]
@@ -54,7 +55,7 @@ def predict(
     """The EKF's time update, by modified Gram-Schmidt on [F U, I] with the weights D and Q."""
     variance, k, alpha, beta = x
     dv, vk, va, vb, dk, ka, kb, da, ab, db = p
-    zero, one = type(dv)(0), type(dv)(1)
+    zero, one = lanes.like(dv, 0), lanes.like(dv, 1)
     with_alpha = dv * va
     second_order = with_alpha * with_alpha + dv * (with_alpha * va + dk * ka * ka + da)
     weights = (dv, dk, da, db), (q[0] + second_order, q[1], q[2], q[3])

@@ -1,0 +1,143 @@
+"""Gain that changes from pulse to pulse, as with AGC steps or alternating pulse types.
+
+    change[s] = log(power of segment s) - steady - recent[s],   for 16 segments along the pulse
+    log gain  = steady + weight * winsorised mean(change)
+
+Only what the segments agree on is gain; a shower or a ship moves a few of them. The weight is 0
+unless their mean moves by more than chance, so a steady receiver gets no noise from this.
+"""
+
+import numpy as np
+
+from ingest import lanes
+from ingest.compiled import inline, lean_kernel, subroutine
+from ingest.lanes import WIDTH, larger, load, load_some, smaller, store, where
+
+FEWEST_CELLS = 2 * WIDTH
+RECENT, SLOW = 8, 256  # pulses in a segment's two mean levels
+ACTIVITY_MEMORY = 32  # pulses
+ACTIVE = 2.5  # mean squared change over its variance by chance, at which gain is taken out
+SURPRISE = 30.0  # the same for a single pulse
+SHIFT = 49.0  # the same for the recent levels against the slow ones, which shows a small step
+AGREED = 2.5  # times their usual scatter, beyond which the segments tell of the scene instead
+LONE_RISE = np.log(10)  # one pulse this far up, out of the blue, is left to the streak blanker
+LEAST_SCATTER = 0.02
+
+RECENT_LEVEL, SLOW_LEVEL, AGE, SPARE = (row * WIDTH for row in range(4))
+STEADY, ACTIVITY, USUAL_SCATTER, USUAL_DRIFT, PULSES = range(5)
+
+
+@subroutine
+def _winsorised(values: lanes.Lanes, usable: lanes.Lanes, segments: np.ndarray) -> tuple:
+    """The mean with an eighth clipped at each end, and the width of what is left."""
+    count = lanes.count_bits(lanes.bits(usable))
+    ranked = where(usable, values, np.inf)
+    store(segments, SPARE, ranked)
+    low = high = np.float32(-np.inf)
+    for lane in range(WIDTH):
+        value = segments[SPARE + lane]
+        rank = lanes.count_bits(lanes.bits(ranked < value))
+        low = where(rank <= count // 8, larger(low, value), low)
+        high = where(rank < count - count // 8, larger(high, value), high)
+    return lanes.total(where(usable, smaller(larger(values, low), high), 0)) / count, high - low
+
+
+@inline
+def _squared_deviations(mean: float, scatter: float, count: int) -> float:
+    """The scatter spans two deviations, and the mean's is a little over theirs / sqrt(count)."""
+    return mean * mean * count / (0.53 * larger(scatter, LEAST_SCATTER)) ** 2
+
+
+@lean_kernel
+def _follow(
+    powers: np.ndarray,
+    first_pulse: int,
+    leave_streaks: bool,
+    segments: np.ndarray,
+    state: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """From `powers` (pulses, 16), multiply each of `gains` (pulses,) by 1 / sqrt(gain)."""
+    for pulse in range(len(gains)):
+        power, age = load(powers, pulse * WIDTH), load(segments, AGE)
+        live = (power > 0) & (power < np.inf)
+        usable = live & (age >= RECENT)
+        count = lanes.count_bits(lanes.bits(usable))
+        recent, slow = load(segments, RECENT_LEVEL), load(segments, SLOW_LEVEL)
+        log_gain = state[STEADY]
+        change = lanes.rough_log(power) - log_gain - recent
+        if count >= WIDTH // 2:
+            state[PULSES] = smaller(state[PULSES] + 1, SLOW)
+            mean, scatter = _winsorised(change, usable, segments)
+            state[USUAL_SCATTER] += (scatter - state[USUAL_SCATTER]) / state[PULSES]
+            agreed = scatter < AGREED * larger(state[USUAL_SCATTER], LEAST_SCATTER)
+            surprise = _squared_deviations(mean, state[USUAL_SCATTER], count) * agreed
+            state[ACTIVITY] += (smaller(surprise, SURPRISE) - state[ACTIVITY]) / ACTIVITY_MEMORY
+            active = state[ACTIVITY] > ACTIVE
+            if active or surprise > SURPRISE:
+                weight = 1 - 1.5 / larger(state[ACTIVITY], surprise)
+                if active or mean < LONE_RISE or not leave_streaks:
+                    log_gain += weight * mean
+                    state[STEADY] += weight * mean / RECENT
+                # The plain mean, or the winsorised one's bias would add up to a drift.
+                plain = lanes.total(where(usable, change, 0)) / count
+                change = change - weight * where(agreed, plain, mean)
+
+            if (first_pulse + pulse) % 4 == 0:
+                mean, scatter = _winsorised(recent - slow, usable, segments)
+                state[USUAL_DRIFT] += (scatter - state[USUAL_DRIFT]) / smaller(state[PULSES], 64)
+                agreed = scatter < AGREED * larger(state[USUAL_DRIFT], LEAST_SCATTER)
+                if (
+                    _squared_deviations(mean, larger(state[USUAL_DRIFT], scatter), count) * agreed
+                    > SHIFT
+                ):
+                    state[STEADY] += mean
+                    recent = recent - mean
+
+        age = where(live, smaller(age + 1, SLOW), age)
+        level = recent + change
+        store(segments, RECENT_LEVEL, where(live, recent + change / smaller(age, RECENT), recent))
+        store(segments, SLOW_LEVEL, where(live, slow + (level - slow) / age, slow))
+        store(segments, AGE, age)
+        gains[pulse] *= np.exp(-0.5 * log_gain)
+
+
+@lean_kernel
+def _segment_powers(
+    pulses: np.ndarray, is_iq: bool, unit: float, correction: np.ndarray, out: np.ndarray
+) -> None:
+    """`out` (pulses, 16) gets the power in runs of up to 16 cells, spread along each pulse."""
+    parts = 2 if is_iq else 1
+    n_cells = pulses.shape[1] // parts
+    length = min(n_cells // WIDTH, WIDTH) * parts
+    for pulse in range(len(pulses)):
+        for segment in range(WIDTH):
+            at = pulse * pulses.shape[1] + segment * n_cells // WIDTH * parts
+            first = load_some(pulses, at, length)
+            power = first * unit * unit
+            if is_iq:
+                second = load_some(pulses, at + WIDTH, length - WIDTH)
+                raw_i, raw_q = lanes.evens(first, second), lanes.odds(first, second)
+                i, q = (raw_i - correction[0]) * unit, (raw_q - correction[1]) * unit
+                power = where(lanes.magnitude(raw_i) + lanes.magnitude(raw_q) > 0, i * i + q * q, 0)
+            # A segment that lacks samples would pass for a fall in gain.
+            whole = 2 * lanes.count_bits(lanes.bits(power > 0)) * parts > length
+            out[pulse, segment] = lanes.total(power) * whole
+
+
+class PulseGain:
+    def __init__(self, leave_streaks: bool) -> None:
+        self._leave_streaks = leave_streaks
+        self._segments = np.zeros(SPARE + WIDTH, np.float32)
+        self._state = np.zeros(PULSES + 1)
+
+    def undo(
+        self, pulses: np.ndarray, is_iq: bool, first: int, correction: np.ndarray, gains: np.ndarray
+    ) -> None:
+        """`gains` holds the unit's factor on amplitude for each pulse, and gets the pulse's too."""
+        powers = np.empty((len(pulses), WIDTH), np.float32)
+        _segment_powers(pulses, is_iq, gains[0], correction, powers)
+        _follow(powers, first, self._leave_streaks, self._segments, self._state, gains)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"gain_segments": self._segments, "gain_state": self._state}

@@ -1,0 +1,185 @@
+"""The clutter's profile along range, from the pulse itself: coast, rain and gain, but no echo.
+
+    mean[b]   = the mean power of block b, of 8 cells
+    centre[b] = the upper median of the 6 means on either side of b
+    level[b]  = the mean of those 12 that lie between centre / 4 and 3 centre
+
+So an edge stays sharp, with the block beside it counted to the higher side, and an echo of up to 40
+cells has no part in the level under it. While a block's level stays within chance of its running
+mean over the last pulses, that mean is used instead, as it is the less noisy.
+"""
+
+import numpy as np
+
+from ingest import lanes
+from ingest.compiled import aligned_zeros, inline, lean_kernel, subroutine
+from ingest.lanes import WIDTH, Lanes, larger, load, load_some, smaller, store, where
+
+BLOCK = 8  # cells
+SIDE = 6  # blocks
+LOWEST, HIGHEST = 0.25, 3.0  # of the centre
+CHANCE = 1.5  # four deviations of a level in Rayleigh clutter
+MEMORY = 32  # pulses
+FEWEST_BLOCKS = 4  # with fewer, the whole pulse has one level
+STEEP = 2.0  # rise over three blocks towards an end, that is continued beyond it
+
+MEANS, PADDED, LEVELS = range(3)  # rows of the work space
+
+
+@inline
+def _in_order(one: Lanes, other: Lanes) -> tuple[Lanes, Lanes]:
+    return smaller(one, other), larger(one, other)
+
+
+@inline
+def _sorted_side(values: np.ndarray, at: int) -> tuple[Lanes, ...]:
+    """Six neighbours in order, by the shortest sorting network."""
+    a, f = _in_order(load(values, at), load(values, at + 5))
+    b, d = _in_order(load(values, at + 1), load(values, at + 3))
+    c, e = _in_order(load(values, at + 2), load(values, at + 4))
+    (b, c), (d, e) = _in_order(b, c), _in_order(d, e)
+    (a, d), (c, f) = _in_order(a, d), _in_order(c, f)
+    (a, b), (c, d), (e, f) = _in_order(a, b), _in_order(c, d), _in_order(e, f)
+    (b, c), (d, e) = _in_order(b, c), _in_order(d, e)
+    return a, b, c, d, e, f
+
+
+@inline
+def _level_around(values: np.ndarray, at: int) -> Lanes:
+    """The levels of the 16 blocks whose nearer neighbours start at `at`."""
+    near, far = _sorted_side(values, at), _sorted_side(values, at + SIDE + 1)
+    centre = larger(near[0], far[SIDE - 1])
+    for rank in range(1, SIDE):
+        centre = smaller(centre, larger(near[rank], far[SIDE - 1 - rank]))
+    total = count = lanes.filled(0)
+    for offset in range(2 * SIDE):
+        mean = load(values, at + offset + (offset >= SIDE))
+        alike = (mean >= LOWEST * centre) & (mean <= HIGHEST * centre)
+        total, count = where(alike, total + mean, total), where(alike, count + 1, count)
+    return total / count
+
+
+@inline
+def _pair_sums(one: Lanes, other: Lanes) -> Lanes:
+    return lanes.evens(one, other) + lanes.odds(one, other)
+
+
+@inline
+def _sums_of_four(power: np.ndarray, at: int, count: int, ceiling: float) -> tuple[Lanes, Lanes]:
+    """The 16 sums of 64 cells, each cut off at `ceiling`; and the least cell in each lane."""
+    a = smaller(load_some(power, at, count), ceiling)
+    b = smaller(load_some(power, at + WIDTH, count - WIDTH), ceiling)
+    c = smaller(load_some(power, at + 2 * WIDTH, count - 2 * WIDTH), ceiling)
+    d = smaller(load_some(power, at + 3 * WIDTH, count - 3 * WIDTH), ceiling)
+    return _pair_sums(_pair_sums(a, b), _pair_sums(c, d)), smaller(smaller(a, b), smaller(c, d))
+
+
+@subroutine
+def _block_means(power: np.ndarray, origin: int, n_cells: int, work: np.ndarray) -> bool:
+    """Fill the row MEANS, over the cells that are not blanked; true if every block has one."""
+    tiny, whole = np.float32(2.0**-60), True  # under any power, so that cutting off there counts
+    for cell in range(0, n_cells, WIDTH * BLOCK):
+        at, count, half = origin + cell, n_cells - cell, WIDTH * BLOCK // 2
+        near, least = _sums_of_four(power, at, count, np.float32(np.inf))
+        far, other = _sums_of_four(power, at + half, count - half, np.float32(np.inf))
+        means = _pair_sums(near, far) * (1 / BLOCK)
+        if not lanes.every(smaller(least, other) > 0):
+            near, _ = _sums_of_four(power, at, count, tiny)
+            far, _ = _sums_of_four(power, at + half, count - half, tiny)
+            live = _pair_sums(near, far) / tiny
+            means = where(live > 0, means * BLOCK / live, 0)
+            whole &= lanes.every((live > 0) | ~lanes.first((count + BLOCK - 1) // BLOCK))
+        store(work, cell // BLOCK, means)
+    return whole
+
+
+@inline
+def _middle(one: float, two: float, three: float) -> float:
+    return larger(smaller(one, two), smaller(larger(one, two), three))
+
+
+@subroutine
+def _extend(padded: np.ndarray, end: int, inward: int, n_blocks: int) -> None:
+    """Continue the means beyond one end: mirrored, and raised if they climb steeply towards it."""
+    step = np.float32(1)
+    if n_blocks > SIDE:
+        near = _middle(padded[end + inward], padded[end + 2 * inward], padded[end + 3 * inward])
+        far = _middle(padded[end + 4 * inward], padded[end + 5 * inward], padded[end + 6 * inward])
+        # An echo at the end itself is no climb, nor is one that stops short of the end.
+        if (near > STEEP * far) & (padded[end] > padded[end + 2 * inward]):
+            step = np.sqrt(smaller(near / far, np.float32(16)))
+    rise = np.float32(1)
+    for beyond in range(1, SIDE + 1):
+        rise *= step
+        mirrored = beyond if beyond < n_blocks else 1 + beyond % (n_blocks - 1)
+        padded[end - beyond * inward] = padded[end + mirrored * inward] * rise
+
+
+@lean_kernel
+def _follow(
+    power: np.ndarray, n_cells: int, memory: np.ndarray, work: np.ndarray, shapes: np.ndarray
+) -> None:
+    """`shapes` (looks, profiles, blocks) gets the level of each block, infinite if unknown.
+
+    `power` is (looks, profiles * n_cells). `memory` (profiles, 2, blocks) has each block's running
+    mean and its age. Blocks are padded to a multiple of 16.
+    """
+    n_profiles, stride = shapes.shape[1], shapes.shape[2]
+    n_blocks, row = (n_cells + BLOCK - 1) // BLOCK, work.shape[1]
+    means, padded, levels = work[MEANS], work[PADDED], work[LEVELS]
+    for line in range(len(power) * n_profiles):
+        n_live, chance = n_blocks, np.float32(CHANCE)
+        if _block_means(power, line * n_cells, n_cells, work):
+            for block in range(0, n_blocks, WIDTH):
+                store(padded, SIDE + block, load(means, block))
+        else:
+            n_live = 0
+            for block in range(n_blocks):
+                padded[SIDE + n_live] = means[block]
+                n_live += means[block] > 0
+
+        if n_live >= FEWEST_BLOCKS:
+            _extend(padded, SIDE, 1, n_live)
+            _extend(padded, SIDE + n_live - 1, -1, n_live)
+            for block in range(0, n_live, WIDTH):
+                store(work, LEVELS * row + block, _level_around(padded, block))
+        elif n_live:
+            logs, count = np.float32(0), 0
+            for cell in range(line * n_cells, (line + 1) * n_cells, WIDTH):
+                samples = load_some(power, cell, (line + 1) * n_cells - cell)
+                logs += lanes.total(where(samples > 0, lanes.rough_log(samples), 0))
+                count += lanes.count_bits(lanes.bits(samples > 0))
+            store(levels, 0, lanes.filled(np.exp(logs / count + np.euler_gamma)))
+            chance = np.float32(np.exp(5 / np.sqrt(count)))
+        for block in range(n_blocks - 1 if n_live < n_blocks else -1, -1, -1):
+            n_live -= means[block] > 0
+            levels[block] = levels[n_live] if means[block] > 0 else 0
+
+        kept = line % n_profiles * 2 * stride
+        for block in range(0, n_blocks, WIDTH):
+            level = where(lanes.first(n_blocks - block), load(levels, block), 0)
+            mean, age = load(memory, kept + block), load(memory, kept + stride + block)
+            changed = (level > 0) & ((level > chance * mean) | (chance * level < mean))
+            mean = where(changed, level, mean)
+            store(shapes, line * stride + block, where(mean > 0, mean, np.inf))
+            age = where(changed, 1, smaller(age + 1, MEMORY))
+            store(memory, kept + block, where(level > 0, mean + (level - mean) / age, mean))
+            store(memory, kept + stride + block, age)
+
+
+class RangeProfile:
+    def __init__(self, n_profiles: int, n_cells: int) -> None:
+        self._n_cells = n_cells
+        n_blocks = -(-n_cells // (BLOCK * WIDTH)) * WIDTH
+        self._memory = aligned_zeros((n_profiles, 2, n_blocks))
+        self._work = aligned_zeros((LEVELS + 1, n_blocks + 2 * WIDTH))
+
+    def follow(self, power: np.ndarray) -> np.ndarray:
+        """(looks, profiles, blocks) from (looks, profiles * cells)."""
+        n_profiles, _, n_blocks = self._memory.shape
+        shapes = np.empty((len(power), n_profiles, n_blocks), np.float32)
+        _follow(power, self._n_cells, self._memory, self._work, shapes)
+        return shapes
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"profile": self._memory}
