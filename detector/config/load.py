@@ -12,6 +12,7 @@ from detector.config.declare import Declaration, Declared, declarations, unknown
 from detector.config.detection import Settings
 from detector.config.plots import PlotSettings
 from detector.config.presets import preset_defaults
+from detector.config.reading import FileSettings
 from detector.config.service import AsterixSettings, FeedSettings, ServiceSettings
 from detector.config.toml_file import read_toml
 from ingest.errors import InputError
@@ -27,6 +28,8 @@ SECTIONS: dict[str, type] = {
     "feed": FeedSettings,
     "asterix": AsterixSettings,
 }
+# [file] shares names with [feed], so it has no variables.
+TABLES: dict[str, type] = SECTIONS | {"file": FileSettings}
 PER_STREAM = ("detector", "plots", "contacts", "asterix")
 
 Group = TypeVar("Group", bound=Declared)
@@ -134,7 +137,7 @@ def _from_tables(tables: dict[str, Any]) -> Config:
         check_stream_name(name): _sections(own, PER_STREAM, f"streams.{name}.")
         for name, own in _table(tables.pop("streams", {}), "streams").items()
     }
-    return Config(_sections(tables, tuple(SECTIONS), ""), streams)
+    return Config(_sections(tables, tuple(TABLES), ""), streams)
 
 
 def _table(value: Any, name: str) -> dict[str, Any]:
@@ -145,18 +148,18 @@ def _table(value: Any, name: str) -> dict[str, Any]:
 
 def _sections(tables: Any, sections: tuple[str, ...], prefix: str) -> Values:
     values: Values = {}
-    homes = _homes()
     for section, table in _table(tables, prefix.rstrip(".")).items():
         if section not in sections:
-            if section in SECTIONS:
+            if section in TABLES:
                 raise InputError(f"[{section}] is for the whole service, not for one stream")
             if isinstance(table, dict):
                 raise unknown_name(section, [*sections, "streams"], "table")
             raise _misplaced(section, sections, prefix)
-        given = values[SECTIONS[section]] = {}
+        given = values[TABLES[section]] = {}
+        known = {declared.name: declared for declared in declarations(TABLES[section])}
         for name, value in _table(table, prefix + section).items():
-            home, declared = homes.get(name, (None, None))
-            if declared is None or home != section:
+            declared = known.get(name)
+            if declared is None:
                 raise InputError(f"[{prefix}{section}]: {_misplaced(name, sections, prefix)}")
             alone = declared.many and declared.kind is str and isinstance(value, str)
             try:
@@ -167,7 +170,9 @@ def _sections(tables: Any, sections: tuple[str, ...], prefix: str) -> Values:
 
 
 def _misplaced(name: str, sections: tuple[str, ...], prefix: str) -> InputError:
-    homes = _homes()
+    homes = {
+        declared.name: ("file", declared) for declared in declarations(FileSettings)
+    } | _homes()
     if name == "version":
         return InputError("'version' belongs at the top of the file, before any table")
     if name not in homes:

@@ -14,7 +14,17 @@ PRESETS: dict[str, dict[str, Any]] = {
         "track_contacts": True,
     },
     "small-targets": {"observation_pulses": 1024, "pfa": 1e-3},
-    "frames": {"method": "ca", "threshold": "textbook"},
+    "frames": {
+        "method": "ca",
+        "threshold": "textbook",
+        "follow_frames": True,
+        "reference_cells": 8,
+        "doppler_reference_bins": 4,
+        "doppler_mask_bins": 2,
+        "balance": False,
+        "confirm_hits": 1,
+        "confirm_window": 1,
+    },
 }
 
 

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from detector.config.declare import Declaration, declarations
-from detector.config.load import ENV_PREFIX, PER_STREAM, SECTIONS, VERSION, Config
+from detector.config.load import ENV_PREFIX, PER_STREAM, TABLES, VERSION, Config
 
 _INTRODUCTION = f"""\
 # Configuration
@@ -48,6 +48,7 @@ settings that result. A misspelt or misplaced key is an error that suggests the 
 
 - A list in a flag or variable is separated by commas. A flag for a list of texts may be repeated.
 - A switch is `--input-bind` or `--no-input-bind`, and `true` or `false` elsewhere.
+- `[file]` has no environment variables.
 - Relative paths start from the working directory.
 - The file may be UTF-8, UTF-16 or UTF-32, with any line ends. Text in another encoding is accepted
   in comments only. A file without `version` is version 1.
@@ -55,15 +56,18 @@ settings that result. A misspelt or misplaced key is an error that suggests the 
 
 
 def as_toml(config: Config) -> str:
-    """Every setting's value, and the streams' own; `load_config` reads it back."""
+    """Every setting's value, and where a stream's differs; `load_config` reads it back."""
     lines = [f"version = {VERSION}"]
-    for section, group in SECTIONS.items():
+    for section, group in TABLES.items():
         lines += _table(section, dict(vars(config.get(group))))
     for stream, own in config.streams.items():
         name = f"streams.{_literal(stream)}"
         lines += _table(name, {})
         for section in PER_STREAM:
-            if values := own.get(SECTIONS[section]):
+            group = TABLES[section]
+            common, whole = vars(config.get(group)), vars(config.get(group, stream))
+            differing = {key: value for key, value in whole.items() if value != common[key]}
+            if values := own.get(group, {}) | differing:
                 lines += _table(f"{name}.{section}", values)
     return "\n".join(lines) + "\n"
 
@@ -71,7 +75,7 @@ def as_toml(config: Config) -> str:
 def reference_page() -> str:
     """The text of docs/configuration.md."""
     lines = [_INTRODUCTION]
-    for section, group in SECTIONS.items():
+    for section, group in TABLES.items():
         lines += [f"## `[{section}]`", "", str(group.__doc__), ""]
         lines += ["| setting | default | allowed | meaning |", "|---|---|---|---|"]
         for each in declarations(group):
