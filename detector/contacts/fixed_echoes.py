@@ -58,12 +58,12 @@ class FixedEchoes:
         column = (east_m / square_m - west).clip(0, SIZE - 1).astype(np.intp)
         return (north_m / square_m - south).clip(0, SIZE - 1).astype(np.intp) * SIZE + column
 
-    def expected(self, picture: Picture, margin: int, rings: slice) -> np.ndarray:
+    def expected(self, picture: Picture, margin: int) -> np.ndarray:
         """The picture as the map would have it, with `margin` more bins on each side."""
         bins = np.arange(-margin, len(picture.lit) + margin) + 0.5
         angle = np.deg2rad(picture.start_deg + bins * tuning.BIN_DEG)
-        expected = np.empty((len(bins), rings.stop - rings.start), np.float32)
-        _read_rays(self.echo, *self._radar(picture), angle, rings.start, expected)
+        expected = np.empty((len(bins), tuning.RINGS), np.float32)
+        _read_rays(self.echo, *self._radar(picture), angle, expected)
         return expected
 
     def is_known(self, picture: Picture) -> bool:
@@ -169,11 +169,11 @@ def _learn(
 
 @lean_kernel
 def _read_rays(
-    echo: np.ndarray, column: float, row: float, angle: np.ndarray, first: int, out: np.ndarray
+    echo: np.ndarray, column: float, row: float, angle: np.ndarray, out: np.ndarray
 ) -> None:
-    """out[ray, i] is `echo` on the ring first + i, at that angle from a place in the middle."""
+    """out[ray, i] is `echo` on the ring i, at that angle from a place in the middle."""
     for ray in range(len(angle)):
         east, north = math.sin(angle[ray]), math.cos(angle[ray])
         for i in range(out.shape[1]):
-            ring = first + i + 0.5
+            ring = i + 0.5
             out[ray, i] = echo[int(row + ring * north), int(column + ring * east)]

@@ -85,7 +85,7 @@ def _mix(
 ) -> None:
     """x_m = sum_f w_fm mean_f, and P_m = sum_f w_fm (spread_f + (mean_f - x_m)(mean_f - x_m)').
 
-    `came_from` is w, (n, 3, 3). `x` and `p` start as zeros. What leaves the still model gets a speed.
+    `came_from` is w, (n, 3, 3). `x` and `p` start as zeros. What was still gets a speed.
     """
     for n in range(len(mean)):
         for m in range(3):

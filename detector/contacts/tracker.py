@@ -135,6 +135,13 @@ class ContactTracker:
         self._cutter.take()
         self._cutter.add(tables["pending"])
 
+    def precompile(self) -> None:
+        """Compile, or load from the cache, all that `update` can need."""
+        spare, n_pulses = ContactTracker(self.settings), 36 * (tuning.WANDER_AFTER_SCANS + 2)
+        block = PulseBlock(np.ones((n_pulses, 200)), range_step_m=1.0)
+        block.azimuth_deg = np.arange(n_pulses) * 10.0 % 360
+        spare.update([], block)
+
     def _of_fixed_size(self) -> dict[str, np.ndarray]:
         return {
             "progress": self._progress,
@@ -184,7 +191,9 @@ class ContactTracker:
             return []
         picture = self._painter.paint(sector)
         fixed.centre_on(picture.east_m, picture.north_m, self._rings.square_m)
-        shift, doubt = self._wander.estimate(picture, fixed, self._rings, sector["seconds"].mean())
+        shift, doubt = self._wander.estimate(
+            picture, fixed, self._steady_rings(picture), sector["seconds"].mean()
+        )
         sector["bearing_deg"] += shift
         fixed.learn(picture._replace(start_deg=picture.start_deg + shift), self._rings)
         if progress["sectors"] >= progress["land_due"]:
@@ -200,6 +209,18 @@ class ContactTracker:
         progress["sectors"] += 1
         progress["start_deg"], progress["doubt_deg2"] = picture.start_deg + shift, doubt
         return contacts
+
+    def _steady_rings(self, picture: Picture) -> np.ndarray:
+        """Whether each ring may show the wander: it is far enough out, and no vessel is on it."""
+        rings, ring = self._rings, np.arange(tuning.RINGS) + 0.5
+        movers = self._tracks[(self._tracks["moving"] > 0) & (self._tracks["id"] > 0)]
+        east, north = (movers["state"][:, :2] - (picture.east_m, picture.north_m)).T
+        half_deg = len(picture.lit) * tuning.BIN_DEG / 2
+        turn = turned(np.rad2deg(np.arctan2(east, north)) - picture.start_deg - half_deg)
+        apart = np.abs(ring[:, None] * rings.square_m - np.hypot(east, north))
+        taken = (apart < movers["length_m"] + 2 * rings.square_m) & (np.abs(turn) < 1.2 * half_deg)
+        far = (ring > max(rings.first, tuning.NEAR_RINGS * rings.stop)) & (ring < rings.stop)
+        return far & ~taken.any(axis=1)
 
     def _ground(self, waiting: np.ndarray, sector: np.ndarray, number: int, doubt: float) -> None:
         """Give the plots of a sector their time and their place on the ground."""

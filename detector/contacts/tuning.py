@@ -30,6 +30,7 @@ SMEAR_WIDTHS = 2.5  # a strong echo is up to this many typical echoes wide
 WANDER_LIMIT_DEG = 8.0
 WANDER_START_DEG, WANDER_LEAST_DEG = 1.0, 0.1
 WANDER_AFTER_SCANS = 4
+WANDER_ECHOES, WANDER_LAND_RINGS = 3, 40  # a sector must hold this many fixed echoes, or rings
 WANDER_S = 3.0  # correlation time
 WANDER_SECTORS = 100  # memory of its size
 MISFIT_SAMPLES = 6.0  # squared misfit that costs one unit of log likelihood

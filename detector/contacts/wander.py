@@ -6,7 +6,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from detector.contacts import tuning
 from detector.contacts.fixed_echoes import FixedEchoes
 from detector.contacts.picture import Picture
-from detector.contacts.sectors import Rings
 
 # What to add to bearings, the variance of that, its long-run mean square, and when it held.
 WANDER = np.dtype([(name, "f8") for name in ("degrees", "variance", "power", "seconds")])
@@ -24,9 +23,9 @@ class Wander:
         self.state["variance"] = self.state["power"] = tuning.WANDER_START_DEG**2
 
     def estimate(
-        self, picture: Picture, fixed: FixedEchoes, rings: Rings, seconds: float
+        self, picture: Picture, fixed: FixedEchoes, rings: np.ndarray, seconds: float
     ) -> tuple[float, float]:
-        """The mean and variance of the correction, in degrees."""
+        """The mean and variance of the correction, in degrees, from the true `rings`."""
         state = self.state[0]
         kept = np.exp(-abs(seconds - state["seconds"]) / tuning.WANDER_S)
         spread = kept**2 * state["variance"] + (1 - kept**2) * state["power"]
@@ -44,11 +43,18 @@ class Wander:
         return mean, variance
 
 
-def _misfit(picture: Picture, fixed: FixedEchoes, rings: Rings) -> np.ndarray:
-    """For each shift, the squared difference of picture and map, but for a constant."""
-    used = slice(max(rings.first, int(tuning.NEAR_RINGS * rings.stop)), rings.stop)
-    lit, expected = picture.lit[:, used], fixed.expected(picture, _MARGIN, used)
-    expected = np.where(expected > tuning.FIXED_SHARE / 2, expected, 0)
+def _misfit(picture: Picture, fixed: FixedEchoes, rings: np.ndarray) -> np.ndarray:
+    """For each shift, the squared difference of picture and map, but for a constant.
+
+    One or two small echoes could be slow vessels, whose motion must not be taken for wander.
+    """
+    expected = fixed.expected(picture, _MARGIN)
+    rings = rings & (expected[_MARGIN:-_MARGIN].max(axis=0) > tuning.FIXED_SHARE)
+    echoes = np.count_nonzero(rings[1:] & ~rings[:-1])
+    if echoes < tuning.WANDER_ECHOES and np.count_nonzero(rings) < tuning.WANDER_LAND_RINGS:
+        return np.zeros(len(_SHIFTS))
+    lit, expected = picture.lit[:, rings], expected[:, rings]
+    expected *= expected > tuning.FIXED_SHARE / 2
     products = sliding_window_view(lit @ expected.T, len(_SHIFTS), axis=1)
     energy = np.convolve((expected**2).sum(axis=1), np.ones(len(lit)), "valid")
     return energy - 2 * np.einsum("iij->j", products)

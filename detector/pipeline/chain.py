@@ -1,6 +1,9 @@
 """One stream's way from blocks of pulses to detections, plots and contacts, in file and live."""
 
-from collections.abc import Mapping
+import itertools
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -44,6 +47,7 @@ class Chain:
         self._extractor: PlotExtractor | None = None
         self._video = ThresholdedVideo(0, self.plot_settings.video)
         self._tracker = self._new_tracker()
+        self._fits: tuple[object, ...] | None = None
         self._cut_short: list[Plot] = []
         self._contacts: list[Contact] = []
 
@@ -67,18 +71,23 @@ class Chain:
 
     def detect(self, block: PulseBlock, levels: bool = False) -> Detections:
         """The first half of `process`, for a caller who will not keep detections waiting."""
-        detector = self.detector
-        if detector is None or block.n_cells != self.n_cells:
-            detector, extractor, video = self._fitted(block.n_cells)
-            self._cut_short = self.flush()
-            self.detector, self._extractor, self._video = detector, extractor, video
-            self.n_cells = block.n_cells
-        return detector.process(block.linear(), block.seq, block.prf_hz, levels)
+        detector = self._detector_for(block)
+        assert self._extractor is not None
+        return detector.process_block(block, levels, self._extractor.masks.covered(block))
+
+    def rehearse(self, blocks: Iterable[PulseBlock]) -> None:
+        """Learn the clutter from the start of a recording, before any of it is processed."""
+        blocks = iter(blocks)
+        if (first := next(blocks, None)) is not None:
+            detector = self._detector_for(first)
+            assert self._extractor is not None
+            detector.rehearse(itertools.chain([first], blocks), self._extractor.masks.covered)
 
     def group(self, found: Detections, block: PulseBlock) -> list[Plot]:
         """The second half of `process`."""
+        assert self.detector is not None
         assert self._extractor is not None
-        settings, floors = self.settings, None
+        settings, floors = self.detector.settings, None
         may_turn = block.azimuth_deg is not None or settings.axis == "range"
         if may_turn and not (settings.doppler_bins or settings.observation_pulses):
             floors = self._video.floors(block)
@@ -135,7 +144,7 @@ class Chain:
             if part not in parts:
                 raise InputError(f"the state holds the unknown array {name!r}")
             parts[part][key] = value
-        detector, extractor, video = self._fitted(n_cells)
+        detector, extractor, video = self._fitted(n_cells, *self._saved_shape(parts["detector"]))
         tracker = self._new_tracker()
         detector.restore(parts["detector"])
         extractor.restore(parts["plots"])
@@ -144,12 +153,14 @@ class Chain:
         if tracker is not None and parts["contacts"]:
             tracker.restore(parts["contacts"])
         self.detector, self._extractor, self._video = detector, extractor, video
-        self._tracker, self.n_cells = tracker, n_cells
+        self._tracker, self.n_cells, self._fits = tracker, n_cells, None
 
     def precompile(self) -> None:
         """Compile, or load from the cache, all that this chain's settings can need."""
         precompile(self.settings)
-        self._new_extractor(1).flush()
+        PlotExtractor(1).flush()
+        if self._tracker is not None:
+            self._tracker.precompile()
 
     def _keep(self, contacts: list[Contact]) -> None:
         """A caller who wants only plots must not run out of memory."""
@@ -157,19 +168,49 @@ class Chain:
             del self._contacts[:-MOST_UNTAKEN]
             self._contacts += contacts
 
-    def _fitted(self, n_cells: int) -> tuple[Detector, PlotExtractor, ThresholdedVideo]:
-        detector = Detector.from_settings(n_cells, self.settings)
-        video = ThresholdedVideo(n_cells, self.plot_settings.video)
-        return detector, self._new_extractor(n_cells), video
+    def _detector_for(self, block: PulseBlock) -> Detector:
+        is_iq = block.samples.dtype.kind == "c" or block.samples.ndim == 3
+        shape = (block.n_cells, block.n_channels, block.frame_pulses, is_iq)
+        detector = self.detector
+        if detector is not None and shape == self._fits:
+            return detector
+        wanted = (
+            block.n_cells,
+            block.n_channels,
+            self.settings.for_frames(block.frame_pulses, is_iq),
+        )
+        if detector is None or wanted != (detector.n_cells, detector.n_channels, detector.settings):
+            detector, extractor, video = self._fitted(*wanted)
+            self._cut_short = self.flush()
+            self.detector, self._extractor, self._video = detector, extractor, video
+        self.n_cells, self._fits = block.n_cells, shape
+        return detector
 
-    def _new_extractor(self, n_cells: int) -> PlotExtractor:
-        return PlotExtractor(
+    def _saved_shape(self, state: Mapping[str, np.ndarray]) -> tuple[int, Settings]:
+        """The channels and the settings that the stream had led to when the state was saved."""
+        try:
+            shape = dict(json.loads(state["header"].tobytes())["shape"])
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError("the saved state has no readable header") from error
+        settings = self.settings
+        if settings.follow_frames:
+            bins, maps = shape.get("doppler_bins", 0), shape.get("doppler_maps", False)
+            bins, maps = settings.doppler_bins or bins, settings.doppler_maps or maps
+            settings = replace(settings, doppler_bins=bins, doppler_maps=maps)
+        return shape.get("n_channels", 1), settings
+
+    def _fitted(
+        self, n_cells: int, n_channels: int, settings: Settings
+    ) -> tuple[Detector, PlotExtractor, ThresholdedVideo]:
+        detector = Detector.from_settings(n_cells, settings, n_channels)
+        extractor = PlotExtractor(
             n_cells,
             self.plot_settings,
-            doppler_bins=self.settings.doppler_bins,
-            wavelength_m=self.settings.wavelength_m,
-            observation_pulses=self.settings.observation_pulses,
+            doppler_bins=0 if settings.observation_pulses else settings.doppler_bins,
+            wavelength_m=settings.wavelength_m,
+            observation_pulses=settings.observation_pulses,
         )
+        return detector, extractor, ThresholdedVideo(n_cells, self.plot_settings.video)
 
     def _new_tracker(self) -> "ContactTracker | None":
         if not self.contact_settings.track_contacts:

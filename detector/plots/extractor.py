@@ -75,6 +75,7 @@ class PlotExtractor:
         self._slots = np.arange(n_slots, dtype=np.int64)
         self._done = np.zeros(n_slots, GROUP)
 
+        self._headings: tuple[int, np.ndarray | None] = 0, None
         self._next_pulse = 0
         self._due_pulse = NEVER
         self._prf_hz: float | None = None
@@ -93,6 +94,8 @@ class PlotExtractor:
         """
         if len(found.pulse):
             self._check(found, block)
+        if block.n_pulses:
+            self._headings = block.seq, block.heading_deg
         if self._observation_pulses:
             return self._observed(found, block)
         seq = block.seq
@@ -301,9 +304,15 @@ class PlotExtractor:
         return plot
 
     def _finished(self, plots: list[Plot]) -> list[Plot]:
-        """With metres, hertz and metres a second, and only those within the limits on size."""
+        """With the fields that follow from others, and only those within the limits on size."""
         range0_m, range_step_m, _ = self._geometry
+        seq, headings = self._headings
         for plot in plots:
+            if headings is not None and plot.azimuth_deg is not None:
+                # Of the pulse that completed the plot, since that is in hand.
+                row = min(max(plot.last_pulse + self._lifetime - 1 - seq, 0), len(headings) - 1)
+                if math.isfinite(bearing := plot.azimuth_deg + float(headings[row])):
+                    plot.bearing_deg = bearing % 360 % 360
             if range_step_m is not None:
                 plot.range_m = (range0_m or 0.0) + range_step_m * plot.cell
                 plot.range_extent_m = abs(range_step_m) * (plot.last_cell - plot.first_cell + 1)

@@ -8,10 +8,14 @@ from detector.data.results import Detections
 from detector.plots.plot import Plot
 from detector.plots.pulse_log import PulseLog
 
+DOPPLER_APART = 0.03  # cycles per pulse: neighbours that differ by more are two targets
+
 
 def observed_plots(found: Detections, length: int, gap_cells: int, log: PulseLog) -> list[Plot]:
     """One plot for each run of cells in each observation of `length` pulses."""
     apart = (np.diff(found.pulse) != 0) | (np.diff(found.cell) > gap_cells + 1)
+    if found.doppler is not None:
+        apart |= np.abs((np.diff(found.doppler) + 0.5) % 1 - 0.5) > DOPPLER_APART
     plots = []
     for start, stop in pairwise([0, *(np.flatnonzero(apart) + 1), len(found)]):
         cell, snr_db = found.cell[start:stop], found.snr_db[start:stop]

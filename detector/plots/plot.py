@@ -10,7 +10,7 @@ class Plot:
     `pulse`, `cell`, `time_ns` (Unix time), `range_m`, `azimuth_deg` and `doppler` (cycles per
     pulse) are centroids, weighted by amplitude over the clutter. `snr_db` is the peak and `hits`
     the number of detections. The firsts and lasts are inclusive. `velocity_mps` is positive when
-    closing.
+    closing. `bearing_deg` is from north, where a heading puts `azimuth_deg` from the bow.
     """
 
     pulse: int
@@ -29,6 +29,7 @@ class Plot:
     doppler: float | None = None
     doppler_hz: float | None = None
     velocity_mps: float | None = None
+    bearing_deg: float | None = None
 
     def as_dict(self) -> dict[str, int | float]:
         """The known fields, as plain numbers for msgpack or JSON."""

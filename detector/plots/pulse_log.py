@@ -40,6 +40,8 @@ class PulseLog:
         """A pulse that is not in the log is dated, by the PRF, from the next that is."""
         if (found := self._look_up("time_ns", pulses)) is None:
             return None
+        if found[1] is pulses:
+            return found[0]
         return found[0] + np.rint((pulses - found[1]) * self._period_ns).astype(np.int64)
 
     def azimuths_deg(self, pulses: np.ndarray) -> np.ndarray | None:
@@ -53,7 +55,8 @@ class PulseLog:
         entries = [entry for entry in self._entries if getattr(entry, name) is not None]
         if len(entries) == 1:
             seq, end = entries[0][:2]
-            nearest = pulses.clip(seq, end - 1)
+            inside = not len(pulses) or (seq <= pulses.min() and pulses.max() < end)
+            nearest = pulses if inside else pulses.clip(seq, end - 1)
             return getattr(entries[0], name)[nearest - seq], nearest
         numbers = np.concatenate([np.arange(entry.seq, entry.end) for entry in entries])
         values = np.concatenate([getattr(entry, name) for entry in entries])
