@@ -14,6 +14,7 @@ from types import ModuleType
 
 from detector.batch.run import Summary, detect_recording, doubts_about
 from detector.config.detection import Settings
+from detector.contacts import ContactSettings
 from detector.plots import PlotSettings
 from ingest.errors import InputError, MissingExtraError
 from ingest.files import ReadOptions, Recording, open_recording
@@ -27,8 +28,13 @@ class Task:
     """Paths are absolute, since another machine's working folder is not ours."""
 
     file: Path
-    output: Path
+    output: Path | None
     plots_output: Path | None
+    contacts_output: Path | None = None
+
+    @property
+    def outputs(self) -> list[Path]:
+        return [path for path in (self.output, self.plots_output, self.contacts_output) if path]
 
 
 @dataclass(frozen=True)
@@ -48,13 +54,16 @@ class Method:
     settings: Settings
     plot_settings: PlotSettings
     output_format: str | None = None
+    contact_settings: ContactSettings | None = None
+    rehearse: bool | None = None
 
     def detect(
         self,
         recording: Recording,
-        output: Path,
+        output: Path | None,
         plots_output: Path | None,
         progress: Callable[[int], object] | None = None,
+        contacts_output: Path | None = None,
     ) -> Summary:
         return detect_recording(
             recording,
@@ -64,13 +73,18 @@ class Method:
             output_format=self.output_format,
             plots_output=plots_output,
             progress=progress,
+            contact_settings=self.contact_settings,
+            contacts_output=contacts_output,
+            rehearse=self.rehearse,
         )
 
     def apply(self, task: Task, progress: Callable[[int], object] | None = None) -> Outcome:
         try:
             with open_recording(task.file, self.read_options) as recording:
                 warnings = (*recording.warnings, *doubts_about(recording, self.settings))
-                summary = self.detect(recording, task.output, task.plots_output, progress)
+                summary = self.detect(
+                    recording, task.output, task.plots_output, progress, task.contacts_output
+                )
         except (InputError, MissingExtraError, OSError) as error:
             return Outcome(error=in_words(error))
         return Outcome(summary, warnings=warnings)
@@ -80,19 +94,29 @@ def is_pattern(path: Path | None) -> bool:
     return path is not None and bool(_PLACEHOLDER.search(str(path)))
 
 
-def plan(files: Iterable[Path], output: Path, plots_output: Path | None) -> list[Task]:
+def plan(
+    files: Iterable[Path],
+    output: Path | None,
+    plots_output: Path | None,
+    contacts_output: Path | None = None,
+) -> list[Task]:
     """Fill in {name} and {dir}, and make the folders, if no result would replace another file's."""
     tasks = [
-        Task(file.absolute(), _filled(output, file), plots_output and _filled(plots_output, file))
+        Task(
+            file.absolute(),
+            output and _filled(output, file),
+            plots_output and _filled(plots_output, file),
+            contacts_output and _filled(contacts_output, file),
+        )
         for file in files
     ]
     readers = {task.file.resolve(): task for task in tasks}
     writers: dict[Path, Task] = {}
     for task in tasks:
-        for path in filter(None, (task.output, task.plots_output)):
+        for path in task.outputs:
             path = path.resolve()
             if writers.get(path) is task:
-                raise InputError("detections and plots cannot go to the same place")
+                raise InputError("detections, plots and contacts cannot go to the same place")
             if path in writers:
                 raise InputError(
                     f"{writers[path].file} and {task.file} would both be written to {path}: "
@@ -158,8 +182,8 @@ def run_on_ray(
     remote = ray.remote(num_cpus=1)(Method.apply)
     pending = [(remote.remote(method, task), task) for task in tasks]
     for task, outcome in _outcomes({result.future(): task for result, task in pending}):
-        if outcome.error is None and not task.output.exists():
-            outcome = Outcome(error=f"{task.output} is on another node: share its folder")
+        if outcome.error is None and not task.outputs[0].exists():
+            outcome = Outcome(error=f"{task.outputs[0]} is on another node: share its folder")
         yield task, outcome
 
 

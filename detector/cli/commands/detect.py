@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,17 +18,27 @@ from detector.cli.options import settings_options
 from detector.cli.ray_session import ray_session
 from detector.config import Config
 from detector.config.detection import Settings
+from detector.contacts import ContactSettings
 from detector.output.writers import FORMATS
 from detector.plots import PlotSettings
 from ingest import wire
 from ingest.files import ReadOptions
 from ingest.wording import counted
 
+COMMON = (
+    *("preset", "pfa", "output", "plots", "contacts", "picture", "config"),
+    *("doppler-bins", "db-per-count", "prf-hz", "range-step-m"),
+)
+SLOW_START_S = 3.0
 
-@click.command(cls=HeadedCommand)
+
+@click.command(cls=HeadedCommand, common=COMMON)
 @click.argument("files", nargs=-1, required=True, type=FILE)
 @click.option(
-    "-o", "--output", type=FILE, default="-", help="File for the detections.  [default: print them]"
+    "-o",
+    "--output",
+    type=FILE,
+    help="File for the detections.  [default: print them, unless --contacts is given]",
 )
 @click.option(
     "--format",
@@ -36,6 +47,16 @@ from ingest.wording import counted
     help="Of the detections.  [default: by the ending .jsonl or .sigmf-meta, else csv]",
 )
 @click.option("--plots", type=FILE, help="Also write plots, to this .csv or .jsonl file.")
+@click.option(
+    "--contacts",
+    type=FILE,
+    help="Follow a rotating radar's plots from scan to scan, into this .csv or .jsonl file.",
+)
+@click.option(
+    "--rehearse/--no-rehearse",
+    default=None,
+    help="Learn the clutter first, then test from the first pulse.  [default: on a short file]",
+)
 @click.option(
     "--stream",
     metavar="NAME",
@@ -56,43 +77,51 @@ from ingest.wording import counted
     metavar="ADDRESS",
     help="Share the files out over a Ray cluster: its head's HOST:PORT, or auto.",
 )
-@settings_options(Settings, PlotSettings)
+@settings_options(Settings, PlotSettings, ContactSettings, skip=["track_contacts"])
 @file_options
 def command(
     files: tuple[Path, ...],
-    output: Path,
+    output: Path | None,
     output_format: str | None,
     plots: Path | None,
+    contacts: Path | None,
+    rehearse: bool | None,
     stream: str,
     jobs: int | None,
     ray_address: str | None,
     config: Config,
     read_options: ReadOptions,
 ) -> None:
-    """Find the targets in recordings, exactly as the service would.
+    """Find the targets in recordings, with the same chain as the service.
 
-    With several FILES, each has its own outputs: in --output and --plots, {name} stands for its
-    name without the ending, and {dir} for its folder. Progress and summaries go to standard error.
+    With several FILES, each has its own outputs: in their names, {name} stands for its name
+    without the ending, and {dir} for its folder. Progress and summaries go to standard error.
 
     \b
       garch-cfar detect sea.npy --pfa 1e-5 --output found.csv
-      garch-cfar detect scans.npz --axis range --db-per-count 0.01 -o found.csv --plots plots.csv
+      garch-cfar detect scans.npz --preset rotating --contacts ships.csv
       garch-cfar detect trial/*.npz --output 'found/{name}.csv'
     """
     if stream not in (wire.DEFAULT_STREAM, *config.streams):
         named = ", ".join(config.streams) or "none"
         click.echo(f"Warning: no stream {stream} in the configuration; it names {named}", err=True)
     settings, plot_settings = config.get(Settings, stream), config.get(PlotSettings, stream)
-    method = Method(read_options, settings, plot_settings, output_format)
+    contact_settings = config.get(ContactSettings, stream)
+    method = Method(
+        read_options, settings, plot_settings, output_format, contact_settings, rehearse
+    )
+    if output is None and (output_format or not contacts):
+        output = Path("-")
     if jobs and ray_address:
         raise click.UsageError("--jobs is for this machine; with --ray the cluster's CPUs decide")
     _end_on_sigterm_as_on_ctrl_c()
-    if len(files) == 1 and not (ray_address or is_pattern(output) or is_pattern(plots)):
-        _detect_one(files[0], method, output, plots)
+    outputs = (output, plots, contacts)
+    if len(files) == 1 and not (ray_address or any(map(is_pattern, outputs))):
+        _detect_one(Task(files[0], *outputs), method)
         return
-    if "-" in (str(output), str(plots)):
+    if "-" in map(str, outputs):
         raise click.UsageError("each file needs an output file, as in --output 'found/{name}.csv'")
-    tasks = plan(files, output, plots)
+    tasks = plan(files, *outputs)
     names = dict(zip(tasks, files, strict=True))
     if ray_address:
         with ray_session(ray_address) as ray:
@@ -107,14 +136,16 @@ def _end_on_sigterm_as_on_ctrl_c() -> None:
     click.get_current_context().call_on_close(lambda: signal.signal(signal.SIGTERM, before))
 
 
-def _detect_one(file: Path, method: Method, output: Path, plots: Path | None) -> None:
-    with open_file(file, method.read_options) as recording:
+def _detect_one(task: Task, method: Method) -> None:
+    with open_file(task.file, method.read_options) as recording:
         for doubt in doubts_about(recording, method.settings):
-            click.echo(f"Warning: {file}: {doubt}", err=True)
-        # A bar would garble detections that are printed on the same terminal.
-        hidden = str(output) == "-" and sys.stdout.isatty()
+            click.echo(f"Warning: {task.file}: {doubt}", err=True)
+        # A bar would garble results that are printed on the same terminal.
+        hidden = Path("-") in task.outputs and sys.stdout.isatty()
         with _progress_bar(recording.n_pulses, hidden) as progress:
-            summary = method.detect(recording, output, plots, progress)
+            summary = method.detect(
+                recording, task.output, task.plots_output, progress, task.contacts_output
+            )
     rate = summary.detections / max(1, summary.tests)
     lines = [
         f"Read {counted(summary.pulses, 'pulse')} of {counted(recording.n_cells, 'cell')} "
@@ -122,8 +153,7 @@ def _detect_one(file: Path, method: Method, output: Path, plots: Path | None) ->
         f"{counted(summary.detections, 'detection')} in {counted(summary.tests, 'test')}: "
         f"a rate of {rate:.2g}, targets included, at Pfa {method.settings.pfa:g}",
     ]
-    if summary.plots is not None:
-        lines.append(counted(summary.plots, "plot"))
+    lines += [*_made_of_them(summary), *_notes(summary)]
     lines += [f"Warning: {flaw}" for flaw in _flaws(summary)]
     click.echo("\n".join(lines), err=True)
 
@@ -138,9 +168,11 @@ def _follow(outcomes: Iterator[tuple[Task, Outcome]], names: dict[Task, Path]) -
             failed += 1
             lines = [f"Error: {file}: {str(outcome.error).removeprefix(f'{task.file}: ')}"]
         else:
-            plots = "" if summary.plots is None else f" and {counted(summary.plots, 'plot')}"
-            found = counted(summary.detections, "detection")
-            lines = [f"{file}: {found}{plots} in {counted(summary.pulses, 'pulse')}"]
+            found = " and ".join(
+                [counted(summary.detections, "detection"), *_made_of_them(summary)]
+            )
+            lines = [f"{file}: {found} in {counted(summary.pulses, 'pulse')}"]
+            lines += [f"{file}: {note}" for note in _notes(summary)]
             lines += [f"Warning: {file}: {flaw}" for flaw in (*outcome.warnings, *_flaws(summary))]
         tqdm.write("\n".join(lines), sys.stderr)
     if failed:
@@ -152,12 +184,36 @@ def _progress_bar(n_pulses: int, hidden: bool) -> Iterator[Callable[[int], None]
     waiting = "Compiling (slow only the first time)"
     style = {"unit": " pulses", "unit_scale": True, "leave": False}
     with tqdm(desc=waiting, total=n_pulses, disable=hidden or None, **style) as bar:
+        notice = threading.Timer(SLOW_START_S, click.echo, [f"{waiting} ..."], {"file": sys.stderr})
+        if bar.disable:
+            notice.start()
 
         def advance(n_done: int) -> None:
+            notice.cancel()
             bar.set_description("Detecting", refresh=False)
             bar.update(n_done)
 
-        yield advance
+        try:
+            yield advance
+        finally:
+            notice.cancel()
+
+
+def _made_of_them(summary: Summary) -> list[str]:
+    counts = {"plot": summary.plots, "contact": summary.contacts}
+    return [counted(count, noun) for noun, count in counts.items() if count is not None]
+
+
+def _notes(summary: Summary) -> Iterator[str]:
+    if summary.outsized_plots:
+        yield f"{counted(summary.outsized_plots, 'plot')} outside the limits on size, left out"
+    if summary.interference_pulses:
+        yield f"{counted(summary.interference_pulses, 'streak')} of interference, not tested"
+    if summary.cautious_pulses and summary.warm:
+        yield (
+            f"The first {summary.cautious_pulses:,} pulses were not fully tested, while the "
+            "clutter was learned; --rehearse tests them too"
+        )
 
 
 def _flaws(summary: Summary) -> Iterator[str]:
@@ -166,7 +222,4 @@ def _flaws(summary: Summary) -> Iterator[str]:
     if summary.invalid_samples:
         yield f"{summary.invalid_samples:,} samples are NaN or infinite, and were skipped"
     if not summary.warm:
-        yield (
-            "the recording ended before the detector had learned the clutter; "
-            "a smaller --decimation learns sooner"
-        )
+        yield f"the recording ended before the detector had learned the clutter; {summary.advice}"
