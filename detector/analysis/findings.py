@@ -14,6 +14,7 @@ from detector.analysis.qmle import fit_qmle
 from detector.analysis.recommend import Choice
 from detector.analysis.streams import arrange
 from detector.analysis.timing import time_axis
+from detector.analysis.verify import verified
 from detector.config.detection import Settings
 from ingest.errors import InputError
 from ingest.files import Recording
@@ -44,6 +45,8 @@ def analyze(
     asked = {"pfa": pfa, "axis": axis, "decimation": decimation}
     given = {name: value for name, value in asked.items() if value is not None}
     Settings.from_mapping(given)
+    if recording.n_channels > 1:
+        raise InputError(f"choose one of the {recording.n_channels} channels with --channel")
     if axis == "range" and recording.n_cells == 1:
         raise InputError("the axis cannot be range: the recording has one range cell")
     if cell is not None and not 0 <= cell < recording.n_cells:
@@ -102,6 +105,8 @@ def analyze(
 
     as_detected = result["qmle_guarded"] or result["qmle"]
     choices["coefficients"] = recommend.choose_coefficients(clutter, as_detected, step)
+    progress("trial")
+    choices = verified(choices, clutter, given)
     settings = {name: choice.value for name, choice in choices.items() if choice.value is not None}
     result["recommendation"] = {
         "settings": settings,

@@ -16,10 +16,18 @@ _MOST_CELLS_ALONG_TIME = 64  # each learns alone, so the samples are better spen
 _ALARMS = 200  # the rate is raised until the trial expects this many
 _HIGHEST_PFA = 0.01
 _TRIALS = 200
+_WARM_UP_SHARE = 1 / 3
 _RATIOS_DB = tuple(np.arange(-6.0, 55, 4).tolist())
 # What the trial's own scatter may account for.
 _TOLERANCE_DB = 0.3
 _RATE_TOLERANCE = 1.25
+
+
+class _Verdict(NamedTuple):
+    """`passed` is None if there was no trial."""
+
+    passed: bool | None
+    text: str
 
 
 class _Result(NamedTuple):
@@ -46,7 +54,7 @@ class _Result(NamedTuple):
 def verified(
     choices: dict[str, Choice], clutter: Clutter, given: Collection[str] = ()
 ) -> dict[str, Choice]:
-    """The choices, less those that do worse than the defaults, with the figures in their reasons.
+    """The choices, with the default for any that does worse, and the figures in their reasons.
 
     The rate, the axis and what the user has `given` are the same on both sides.
     """
@@ -62,11 +70,15 @@ def verified(
     try:
         verdicts = _verdicts(_Trial(clutter, fixed), changed)
     except InputError as error:
-        verdicts = dict.fromkeys(changed, (True, f"Not tried against the defaults: {error}."))
-    return choices | {
-        name: Choice(changed[name] if keep else None, f"{choices[name].reason} {text}")
-        for name, (keep, text) in verdicts.items()
-    }
+        verdicts = dict.fromkeys(changed, _untried(error))
+    choices = dict(choices)
+    for name, (passed, text) in verdicts.items():
+        value, reason = changed[name], f"{choices[name].reason} {text}"
+        if passed is False:
+            value = getattr(defaults, name)
+            reason = reason if value is None else f"The default. {reason}"
+        choices[name] = Choice(value, reason)
+    return choices
 
 
 class _Trial:
@@ -78,7 +90,9 @@ class _Trial:
             first = max(0, pulses.shape[1] - _MOST_CELLS_ALONG_TIME) // 2
             pulses = pulses[:, first : first + _MOST_CELLS_ALONG_TIME]
         self._pulses = np.ascontiguousarray(pulses[: max(1, _MOST_SAMPLES // pulses.shape[1])])
-        self.pfa = max(fixed["pfa"], float(f"{_ALARMS / self._pulses.size:.1g}"))
+        self._warm_up = int(_WARM_UP_SHARE * len(self._pulses))
+        n_tests = self._pulses[self._warm_up :].size
+        self.pfa = max(fixed["pfa"], float(f"{_ALARMS / n_tests:.1g}"))
         if self.pfa > max(_HIGHEST_PFA, fixed["pfa"]):
             raise InputError("the recording is too short to measure a false-alarm rate")
         self._fixed = fixed | {"pfa": self.pfa}
@@ -86,13 +100,20 @@ class _Trial:
 
     def run(self, changes: dict[str, Any]) -> _Result:
         from detector.analysis.evaluate import Bursts, evaluate  # loads Numba
+        from detector.pipeline.detector import Detector
 
         if (key := frozenset(changes)) not in self._results:
+            settings = Settings.from_mapping(self._fixed | changes)
+            detector = Detector.from_settings(self._pulses.shape[1], settings)
+            detector.process(self._pulses[: self._warm_up])
+            if not detector.warm:
+                raise InputError("the recording is too short for both to learn its clutter")
             [score] = evaluate(
                 self._pulses,
                 Settings.from_mapping(self._fixed),
-                detectors={"the detector": Settings.from_mapping(self._fixed | changes)},
+                detectors={"the detector": settings},
                 bursts=Bursts(scr_db=_RATIOS_DB, trials=_TRIALS),
+                warm_up_pulses=self._warm_up,
             ).scores
             needed_db = score.scr_for(0.5)
             if math.isnan(needed_db):
@@ -103,24 +124,31 @@ class _Trial:
         return self._results[key]
 
 
-def _verdicts(trial: _Trial, changed: dict[str, Any]) -> dict[str, tuple[bool, str]]:
-    """For each change, whether it stays and why. If together they do harm, each is tried alone."""
+def _verdicts(trial: _Trial, changed: dict[str, Any]) -> dict[str, _Verdict]:
+    """Unless the changes pass together, each is tried alone, and then the rest together."""
     defaults = trial.run({})
 
-    def verdict(changes: dict[str, Any]) -> tuple[bool, str]:
-        result = trial.run(changes)
-        keep = not result.is_worse_than(defaults)
-        tried = "Tried" if keep else "But tried"
-        shown = ", ".join(f"{name} = {value}" for name, value in changes.items())
-        subject = shown if len(changes) == 1 else "these settings"
-        return keep, (
-            f"{tried} at a Pfa of {trial.pfa:g}, {subject} gave a Pd of 0.5 at {result}, "
-            f"against {defaults} with the defaults."
+    def verdict(changes: dict[str, Any]) -> _Verdict:
+        try:
+            result = trial.run(changes)
+        except InputError as error:
+            return _untried(error)
+        passed = not result.is_worse_than(defaults)
+        [(name, value), *others] = changes.items()
+        subject = "these settings" if others else f"{name} = {value}"
+        return _Verdict(
+            passed,
+            f"{'Tried' if passed else 'But tried'} at a Pfa of {trial.pfa:g}, {subject} gave a Pd "
+            f"of 0.5 at {result}, against {defaults} with the defaults.",
         )
 
-    verdicts = dict.fromkeys(changed, verdict(changed))
-    if not all(keep for keep, _ in verdicts.values()):
-        verdicts = {name: verdict({name: value}) for name, value in changed.items()}
-        if kept := {name: value for name, value in changed.items() if verdicts[name][0]}:
-            verdicts |= dict.fromkeys(kept, verdict(kept))
+    if (together := verdict(changed)).passed:
+        return dict.fromkeys(changed, together)
+    verdicts = {name: verdict({name: value}) for name, value in changed.items()}
+    if kept := {name: value for name, value in changed.items() if verdicts[name].passed}:
+        verdicts |= dict.fromkeys(kept, verdict(kept))
     return verdicts
+
+
+def _untried(error: InputError) -> _Verdict:
+    return _Verdict(None, f"Not tried against the defaults: {error}.")

@@ -118,6 +118,9 @@ def _range_axis(
         return options.range_axis
     choices = f"--range-axis 0 gives {rows} cells, --range-axis 1 gives {columns}"
     fast = _is_fast_time(labels)
+    if fast and labels.time_s is not None and labels.time_s.size == rows:
+        # Rows are pulses unless there is good reason: two columns may be one cell's I and Q.
+        fast = _is_vague(labels, "time_s") and columns > 2
     witnesses = [("range_m", True), ("azimuth_deg", False), ("time_s", fast)]
     for label, along_range in sorted(witnesses, key=lambda entry: _is_vague(labels, entry[0])):
         vector = getattr(labels, label)
@@ -176,4 +179,4 @@ def _is_fast_time(labels: Labels) -> bool:
         return False
     span_s = float(np.ptp(times))
     within_one_interval = times.size > 2 and bool(labels.prf_hz and span_s * labels.prf_hz <= 1)
-    return span_s < _SHORTEST_PRI_S * (times.size - 1) or within_one_interval
+    return span_s > 0 and (span_s < _SHORTEST_PRI_S * (times.size - 1) or within_one_interval)

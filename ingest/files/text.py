@@ -135,10 +135,12 @@ def _with_dead_cells(columns: list[int], table: Table) -> list[int]:
     families = {_family(table.names[column]) for column in columns}
     first, last = table.positions[columns[0]], table.positions[columns[-1]]
 
+    spaced = len(columns) > 2 and all(table.positions[c] + 1 in table.empty for c in columns[:-1])
+
     def is_cell(position: int, name: str) -> bool:
         if family := _family(name):
             return family in families
-        is_spacer = not name and any(table.names)
+        is_spacer = not name and (spaced or any(table.names))
         return first < position < last and None in families and not is_spacer
 
     dead = sorted(at for at, name in table.empty.items() if is_cell(at, name))

@@ -175,6 +175,7 @@ def test_numbered_cells_go_by_their_numbers(read):
 def test_a_spacer_or_an_empty_remark_is_no_cell(read):
     columns = [*POWER.T[:2], [""] * 30, [""] * 30, *POWER.T[2:]]
     np.testing.assert_array_equal(read("c0,c1,,note,c2,c3\n" + rows(*columns)).samples, POWER)
+    np.testing.assert_array_equal(read(table(POWER, "\t\t", "{}")).samples, POWER)
 
 
 @pytest.mark.parametrize(

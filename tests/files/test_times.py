@@ -114,6 +114,8 @@ def test_fast_time_does_not_transpose_the_array(read):
     recording, block = read(t=PULSE / 250, iq=IQ.T)
     assert (recording.shape, block.prf_hz) == ((320, 6), pytest.approx(250))
     assert "by the length of t" in recording.warnings[0]
+    for arrays in [{"time_s": PULSE * 1e-6}, {"t": PULSE * 1e-6, "iq": IQ[:, :1]}]:
+        assert read(**arrays)[1].prf_hz == pytest.approx(1e6)
     assert read(t=fast, time_s=PULSE / 250)[1].prf_hz == pytest.approx(250)
 
 
