@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from detector.config import Config
+from detector.contacts import Contact
 from detector.output.tracks import Roster, Track
 from detector.plots import Plot
 from detector.service.asterix import open_asterix
@@ -44,7 +45,8 @@ class Outputs:
             )
             self._log.report(logging.WARNING, "unplaced", text, stream=self._name)
 
-    def send_contacts(self, rows: list[dict]) -> None:
+    def send_contacts(self, contacts: list[Contact]) -> None:
+        rows = [contact.as_dict() for contact in contacts]
         tracks = self.roster.update(rows)
         self.contact_reports += len(rows)
         self.channels["contacts"].send({"contacts": rows})

@@ -8,10 +8,8 @@ from typing import Self
 import zmq
 
 from detector.config import SECTIONS, Config
-from detector.config.detection import Settings
 from detector.config.service import ServiceSettings
 from detector.pipeline.chain import Chain
-from detector.plots import PlotSettings
 from detector.service.access import Access
 from detector.service.asterix import open_asterix
 from detector.service.checkpoints import Checkpoints
@@ -143,8 +141,7 @@ class Service:
         addresses = {"output": self.output_address, "metrics": self.metrics_address}
         report(logging.INFO, "compiling", text, **addresses)
         for stream in (None, *self.config.streams):
-            get = self.config.get
-            Chain(get(Settings, stream), get(PlotSettings, stream)).precompile()
+            Chain.of(self.config, stream).precompile()
 
     def _announce(self) -> None:
         metrics = f"http://{self.metrics_address}/metrics" if self.metrics_address else "off"

@@ -6,8 +6,6 @@ from time import monotonic_ns
 from typing import TYPE_CHECKING, Any
 
 from detector.config import Config
-from detector.config.detection import Settings
-from detector.config.plots import PlotSettings
 from detector.config.service import ServiceSettings
 from detector.data.results import Status
 from detector.pipeline.chain import Chain
@@ -53,7 +51,7 @@ class Stream(Queue):
     ) -> None:
         super().__init__()
         self.name = name
-        self.chain = Chain(config.get(Settings, name), config.get(PlotSettings, name))
+        self.chain = Chain.of(config, name)
         self.sequence = Sequence()
         self.heard_ns = monotonic_ns()
         self.pulses = self.detections = 0
@@ -95,6 +93,8 @@ class Stream(Queue):
             self._note_cell_count(now_ns)
         if plots := chain.group(found, block):
             outputs.send_plots(plots)
+        if contacts := chain.take_contacts():
+            outputs.send_contacts(contacts)
         if outputs.asterix is not None:
             outputs.asterix.sender.follow_antenna(block)
         if is_watched:
@@ -108,6 +108,8 @@ class Stream(Queue):
         """Publish what is still open, as at the end of the stream, and call off its contacts."""
         if plots := self.chain.flush():
             self.outputs.send_plots(plots)
+        if contacts := self.chain.take_contacts():
+            self.outputs.send_contacts(contacts)
         self.outputs.end_contacts(None)
 
     def quiet_s(self) -> float:

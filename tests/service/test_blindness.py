@@ -41,6 +41,17 @@ def test_pulses_that_the_detector_refuses(rig):
     rig.until(lambda: health(service)["ok"])
 
 
+def test_a_message_that_would_need_too_much_memory(rig):
+    service = rig.serve(Config.of(Settings(doppler_bins=64)))
+    feed, listener = rig.feed(service), rig.listen(service)
+    feed.send(np.ones((1, 1 << 18, 2), np.int8))
+    assert "cells x Doppler bins x channels" in rig.until(lambda: health(service)["problems"])[0]
+    feed.send(rig.clutter(64))
+    rig.gather(listener, 64)
+    assert rig.metrics(service)["cfar_rejected_pulses_total", "radar"] == 1
+    assert health(service)["ok"]
+
+
 def test_a_stream_none_of_whose_messages_can_be_read(rig):
     service = rig.serve(max_cells=39)
     feed, watcher = rig.raw_feed(service), rig.listen(service, kinds="profiles")

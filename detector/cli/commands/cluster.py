@@ -9,6 +9,7 @@ from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
 from detector.cli.ray_session import ray_session
 from detector.config import Config
+from detector.config.contacts import ContactSettings
 from detector.config.detection import Settings
 from detector.config.service import ServiceSettings
 from detector.plots import PlotSettings
@@ -37,7 +38,11 @@ from detector.service.logs import configure_logging
 )
 @click.option("--check", is_flag=True, help="Only check the files, and list the feeds.")
 @settings_options(
-    ServiceSettings, Settings, PlotSettings, skip=("input", "input_bind", "nmea_input")
+    ServiceSettings,
+    Settings,
+    PlotSettings,
+    ContactSettings,
+    skip=("input", "input_bind", "nmea_input"),
 )
 def command(
     feeds: tuple[Path, ...], ray_address: str, cpus_per_feed: float, check: bool, config: Config

@@ -7,6 +7,7 @@ import click
 from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
 from detector.config import Config
+from detector.config.contacts import ContactSettings
 from detector.config.detection import Settings
 from detector.config.service import AsterixSettings, FeedSettings, ServiceSettings
 from detector.plots import PlotSettings
@@ -16,7 +17,9 @@ from ingest.errors import InputError
 
 
 @click.command(cls=HeadedCommand)
-@settings_options(ServiceSettings, FeedSettings, Settings, PlotSettings, AsterixSettings)
+@settings_options(
+    ServiceSettings, FeedSettings, Settings, PlotSettings, ContactSettings, AsterixSettings
+)
 def command(config: Config) -> None:
     """Run the service: pulses in; detections, plots, contacts and metrics out.
 
