@@ -1,8 +1,9 @@
 """A soak of the service under faults: python -m bench.soak
 
 A live PUB feed runs at half the service's top rate, with gaps, repeats, malformed messages and
-restarts, while subscribers come, stall and go. At the end the service's counts must equal the
-feed's own ledger, and its memory must be flat.
+restarts, while subscribers come, stall and go. Beside it a ship's radar gives contacts, and a
+staring one makes observations. At the end the service's counts must equal the feeds' own ledgers,
+and its memory must be flat.
 """
 
 import multiprocessing
@@ -11,6 +12,8 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
 
 import click
 import msgpack
@@ -21,6 +24,8 @@ import zmq
 from bench.served import ServiceProcess, scrape
 from bench.transport import N_CELLS, throughput
 from detector.service.subscriber import Subscriber
+from ingest import Feed
+from ingest.simulate import FloatingTarget, Scene, Simulator, scatter_targets
 
 PER_MESSAGE = 16
 STREAM = "soak"
@@ -28,6 +33,16 @@ MAX_GROWTH = 0.02
 
 _TOPIC = f"pulses/{STREAM}/".encode()
 _FAULT_SHARE = 0.002  # of the messages, for each kind of fault
+_PRESETS = """
+[streams.ship.detector]
+preset = "rotating"
+[streams.shore.detector]
+preset = "small-targets"
+"""
+_SHIP = Scene(n_cells=256, scan_pulses=720, prf_hz=600.0, shape=5.0, speckle_pulses=0.0)
+_SHORE = Scene(n_cells=32, targets=(FloatingTarget(cell=20, snr_db=0.0),))
+_OWN_SPEED_MPS = 10.0
+_SIDE_BLOCK_S = 0.05
 _COUNTS = {
     "missing": "cfar_missing_pulses_total",
     "repeated": "cfar_repeated_pulses_total",
@@ -41,18 +56,23 @@ def soak(seconds: float, pulse_hz: float) -> tuple[dict[str, tuple[int, int]], d
     spawn = multiprocessing.get_context("spawn")
     with (
         tempfile.TemporaryDirectory() as folder,
-        ServiceProcess("--checkpoint-dir", folder) as service,
-        Subscriber(service.output_address) as listener,
-        ProcessPoolExecutor(2, spawn) as pool,
+        ServiceProcess("--checkpoint-dir", folder, "--config", _config_in(folder)) as service,
+        Subscriber(service.output_address, kinds=["detections", "contacts"]) as listener,
+        ProcessPoolExecutor(3, spawn) as pool,
     ):
         if not listener.wait(60):
             raise RuntimeError("the service did not accept a subscriber")
         process = psutil.Process(service.process.pid)
         feeding = pool.submit(_feed, service.input_address, seconds, pulse_hz)
+        sailing = pool.submit(_side_feeds, service.input_address, seconds)
         churning = pool.submit(_churn, service.output_address, seconds)
         heard, memory, sampled = Counter[str](), [], 0.0
-        while (message := listener.receive(2)) is not None or not feeding.done():
-            if message is not None:
+        while (message := listener.receive(2)) is not None or not (
+            feeding.done() and sailing.done()
+        ):
+            if message is not None and message["kind"] == "contacts":
+                heard.update(contacts=len(message["contacts"]))
+            elif message is not None:
                 heard.update(pulses=message["n_pulses"], detections=len(message["pulse"]))
             if time.monotonic() - sampled > min(1, seconds / 40):
                 scrape(service.metrics_address)
@@ -66,11 +86,15 @@ def soak(seconds: float, pulse_hz: float) -> tuple[dict[str, tuple[int, int]], d
 
     processed, shed = total("cfar_pulses_total"), total("cfar_shed_pulses_total")
     counts = {
-        "processed or shed": (ledger["sent"], processed + shed),
+        "processed or shed": (ledger["sent"] + sailing.result(), processed + shed),
         **{name: (ledger[name], total(metric)) for name, metric in _COUNTS.items()},
         "malformed messages": (ledger["malformed"], total("cfar_rejected_messages_total")),
         "pulses at the subscriber": (heard["pulses"], processed),
         "detections at the subscriber": (heard["detections"], total("cfar_detections_total")),
+        "contact reports at the subscriber": (
+            heard["contacts"],
+            total("cfar_contact_reports_total"),
+        ),
     }
     # Medians, since a passing backlog is no leak; the first quarter is the warm-up.
     _, early, _, late = (float(np.median(part)) for part in np.array_split(memory, 4))
@@ -78,6 +102,8 @@ def soak(seconds: float, pulse_hz: float) -> tuple[dict[str, tuple[int, int]], d
         "pulses a second": ledger["sent"] / ledger["seconds"],
         "pulses shed": shed,
         "subscribers that came and went": visitors,
+        "contacts at the end": metrics["cfar_contacts", "ship"],
+        "observations": metrics["cfar_tests_total", "shore"] / _SHORE.n_cells,
         "checkpoints": metrics["cfar_checkpoints_total"],
         "log lines": len(service.log),
         "mean latency, ms": 1e3
@@ -89,6 +115,30 @@ def soak(seconds: float, pulse_hz: float) -> tuple[dict[str, tuple[int, int]], d
         "memory growth, %": 100 * (late / early - 1),
     }
     return counts, figures
+
+
+def _config_in(folder: str) -> Path:
+    path = Path(folder, "soak.toml")
+    path.write_text(_PRESETS)
+    return path
+
+
+def _side_feeds(address: str, seconds: float) -> int:
+    """The ship's radar and the staring one, in real time and without faults; the pulses sent."""
+    boats = scatter_targets(_SHIP, 12, snr_db=25.0)
+    radars = {"ship": Simulator(replace(_SHIP, targets=boats)), "shore": Simulator(_SHORE)}
+    with Feed(address, bind=False, patient=False) as feed:
+        feed.wait(60)
+        started = time.monotonic()
+        for index in range(round(seconds / _SIDE_BLOCK_S)):
+            time.sleep(max(started + index * _SIDE_BLOCK_S - time.monotonic(), 0))
+            for name, radar in radars.items():
+                block = radar.read(round(_SIDE_BLOCK_S * radar.scene.prf_hz))[0]
+                if name == "ship":
+                    sailed_m = np.full(block.n_pulses, index * _SIDE_BLOCK_S * _OWN_SPEED_MPS)
+                    block.own_east_m, block.own_north_m = 0.6 * sailed_m, 0.8 * sailed_m
+                feed.send(block, stream=name)
+    return sum(radar.next_pulse for radar in radars.values())
 
 
 def _feed(address: str, seconds: float, pulse_hz: float) -> dict[str, float]:
@@ -153,7 +203,7 @@ def _churn(address: str, seconds: float) -> int:
     chance, count, end = random.Random(2), 0, time.monotonic() + seconds
     with Subscriber(address):
         while time.monotonic() < end:
-            kinds = chance.choice([["detections"]] * 8 + [["plots"], ["profiles"]])
+            kinds = chance.choice([["detections"]] * 8 + [["plots"], ["contacts"], ["profiles"]])
             with Subscriber(address, kinds=kinds) as visitor:
                 visitor.wait(5)
                 for _ in range(chance.choice([0, 5])):

@@ -61,6 +61,22 @@ groups:
           summary: "No pulses from {{ $labels.stream }}"
           description: Check the radar and the network.
 
+      - alert: CfarStreamBlind
+        expr: cfar_stream_blind == 1 or cfar_refused_streams > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: 'Nothing can be found in {{ or $labels.stream "a new stream" }}'
+          description: Its messages are refused, or its samples are lifeless. /healthz has the reason.
+
+      - alert: CfarNavigationStale
+        expr: cfar_navigation_stale == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} lacks its own position or heading"
+          description: Contacts and the learned land are misplaced. Check the GPS and the compass.
+
       - alert: CfarPulseLoss
         expr: >
           1 - rate(cfar_pulses_total[2m]) / (

@@ -124,6 +124,39 @@ tests:
               description: Check the radar and the network.
       - {eval_time: 7m, alertname: CfarFeedSilent, exp_alerts: []}
 
+  - name: a blind stream, one that is never taken, and a moment's blindness
+    interval: 1m
+    input_series:
+      - {series: 'cfar_stream_blind{stream="a"}', values: 0 1x5}
+      - {series: 'cfar_stream_blind{stream="b"}', values: 0x2 1 0x3}
+      - {series: 'cfar_refused_streams{instance="c"}', values: 0 1x5}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: CfarStreamBlind
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: a}
+            exp_annotations:
+              summary: "Nothing can be found in a"
+              description: Its messages are refused, or its samples are lifeless. /healthz has the reason.
+          - exp_labels: {severity: critical, instance: c}
+            exp_annotations:
+              summary: "Nothing can be found in a new stream"
+              description: Its messages are refused, or its samples are lifeless. /healthz has the reason.
+
+  - name: a dead GPS, and one that passed under a bridge
+    interval: 1m
+    input_series:
+      - {series: 'cfar_navigation_stale{stream="a"}', values: 0 1x5}
+      - {series: 'cfar_navigation_stale{stream="b"}', values: 0x2 1 0x3}
+    alert_rule_test:
+      - eval_time: 3m30s
+        alertname: CfarNavigationStale
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: a}
+            exp_annotations:
+              summary: "a lacks its own position or heading"
+              description: Contacts and the learned land are misplaced. Check the GPS and the compass.
+
   - name: steady loss, total loss, one gap and an idle stream
     interval: 1m
     input_series:

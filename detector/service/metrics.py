@@ -33,6 +33,10 @@ _PER_STREAM: dict[str, tuple[str, Callable[[Stream, Status], float]]] = {
     "tests_total": ("Threshold tests made.", lambda _, d: d.tests),
     "repairs_total": ("Trackers restarted after a fault.", lambda _, d: d.repairs),
     "invalid_samples_total": ("NaN and infinite samples.", lambda _, d: d.invalid_samples),
+    "interference_pulses_total": (
+        "Pulses in which another radar's were recognised.",
+        lambda _, d: d.interference_pulses,
+    ),
     "cells": ("Range cells in a pulse.", lambda s, _: s.chain.n_cells),
     "warm": ("1 once the detector has warmed up.", lambda _, d: d.warm),
     "stream_silent": ("1 while no pulses come.", lambda s, _: s.is_silent()),

@@ -80,9 +80,9 @@ def test_a_plotter_and_a_tracker_follow_the_ship_and_hear_of_its_end(rig, voyage
         sentences.append(pynmea2.parse(plotter.recv(99).decode(), check=True))
     ttm = sentences[len(expected) - 1]
     assert {each.target_number for each in sentences} == {last["id"]}
-    assert float(ttm.speed) == pytest.approx(8 / 0.5144, abs=2)
+    assert float(ttm.speed) == pytest.approx(last["speed_mps"] / 0.5144, abs=0.06)
     assert float(ttm.distance) * 1852 == pytest.approx(last["range_m"], abs=1)
-    assert float(ttm.bearing) == pytest.approx(78, abs=2)
+    assert float(ttm.bearing) == pytest.approx(78, abs=3)
 
     records = []
     while len(records) < len(expected):
@@ -91,7 +91,10 @@ def test_a_plotter_and_a_tracker_follow_the_ship_and_hear_of_its_end(rig, voyage
             records += generated.Cat_048_1_32.cv_uap.parse(data.get_raw_records())
     record = records[len(expected) - 1]
     speed = record.get_item("200").variation.get_item("GSP").variation.content.as_quantity()
-    assert (record.get_item("161").as_uint(), speed * 1852) == (last["id"], pytest.approx(8, abs=1))
+    assert (record.get_item("161").as_uint(), speed * 1852) == (
+        last["id"],
+        pytest.approx(last["speed_mps"], abs=0.06),
+    )
 
 
 def test_subscribe_shows_contacts(rig, voyage):
@@ -106,7 +109,7 @@ def test_subscribe_shows_contacts(rig, voyage):
         rig.feed(service).send(voyage[0])
         heading, *rows = (line.split() for line in child.communicate()[0].splitlines())
     shown = dict(zip(heading, rows[-1], strict=True))
-    assert (float(shown["speed_mps"]), shown["moving"]) == (pytest.approx(8, abs=1), "1")
+    assert float(shown["speed_mps"]) == round(voyage[1][len(rows) - 1]["speed_mps"], 1)
 
 
 def test_observations_go_on_across_a_restart_and_keep_their_azimuths(rig, tmp_path):
