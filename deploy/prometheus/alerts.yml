@@ -107,23 +107,23 @@ groups:
           summary: "{{ $labels.stream }} has not learned its clutter"
           description: Its samples may be all zero or NaN, or its cell count may keep changing.
 
-      # Only lasting targets are left out of the rate. Land, interference and brief echoes, such as
-      # every ship under a rotating beam, count: the 1e-4 is their allowance, to raise where needed.
+      # The rate counts false alarms, not targets. Echoes too weak to tell from the clutter's tail
+      # do count, which matters at a very low Pfa: the 1e-6 is their allowance.
       - alert: CfarExceedanceHigh
         expr: >
-          cfar_exceedance_rate > 10 * cfar_design_pfa + 1e-4
+          cfar_exceedance_rate > 10 * cfar_design_pfa + 1e-6
           and rate(cfar_pulses_total[2m]) > 0
         for: 30m
         labels: {severity: warning}
         annotations:
           summary: '{{ $labels.stream }} fires in {{ $value | printf "%.1e" }} of its tests, far above design'
-          description: Look at the scope for interference, rain or land, and for dense traffic.
+          description: The threshold does not fit the clutter. Look at the scope for what has changed.
 
       # Only where the design rate would have given 1000 false alarms: a rare one is often 0.
       - alert: CfarExceedanceLow
         expr: >
           avg_over_time(cfar_exceedance_rate[30m]) < cfar_design_pfa / 10
-          and increase(cfar_pulses_total[30m]) * cfar_cells * cfar_design_pfa > 1000
+          and increase(cfar_tests_total[30m]) * cfar_design_pfa > 1000
           and rate(cfar_pulses_total[2m]) > 0
         for: 30m
         labels: {severity: warning}

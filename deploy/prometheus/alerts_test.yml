@@ -225,7 +225,7 @@ tests:
               summary: "a has not learned its clutter"
               description: Its samples may be all zero or NaN, or its cell count may keep changing.
 
-  - name: interference, a passing convoy, ships at a rare Pfa, and a stopped feed
+  - name: a jammer, a passing convoy, weak ships at a rare Pfa, 1-bit video, and a stopped feed
     interval: 1m
     input_series:
       - {series: 'cfar_exceedance_rate{stream="jammed"}', values: 0.005x70}
@@ -234,9 +234,12 @@ tests:
       - {series: 'cfar_exceedance_rate{stream="convoy"}', values: 0.0001x15 0.005x20 0.0001x30}
       - {series: 'cfar_design_pfa{stream="convoy"}', values: 0.0001x70}
       - {series: 'cfar_pulses_total{stream="convoy"}', values: 0+60000x70}
-      - {series: 'cfar_exceedance_rate{stream="ships"}', values: 0.00003x70}
+      - {series: 'cfar_exceedance_rate{stream="ships"}', values: 0.0000003x70}
       - {series: 'cfar_design_pfa{stream="ships"}', values: 0.00000001x70}
       - {series: 'cfar_pulses_total{stream="ships"}', values: 0+60000x70}
+      - {series: 'cfar_exceedance_rate{stream="thresholded"}', values: NaN+0x70}
+      - {series: 'cfar_design_pfa{stream="thresholded"}', values: 0.0001x70}
+      - {series: 'cfar_pulses_total{stream="thresholded"}', values: 0+60000x70}
       - {series: 'cfar_exceedance_rate{stream="stopped"}', values: 0.005x70}
       - {series: 'cfar_design_pfa{stream="stopped"}', values: 0.0001x70}
       - {series: 'cfar_pulses_total{stream="stopped"}', values: 500x70}
@@ -248,23 +251,27 @@ tests:
           - exp_labels: {severity: warning, stream: jammed}
             exp_annotations:
               summary: "jammed fires in 5.0e-03 of its tests, far above design"
-              description: Look at the scope for interference, rain or land, and for dense traffic.
+              description: The threshold does not fit the clutter. Look at the scope for what has changed.
 
-  - name: a deaf receiver, a healthy one, and a Pfa too rare to count
+  - name: a deaf receiver, a healthy one, a Pfa too rare to count, and few observations
     interval: 1m
     input_series:
       - {series: 'cfar_exceedance_rate{stream="deaf"}', values: 0.000001x70}
       - {series: 'cfar_design_pfa{stream="deaf"}', values: 0.0001x70}
       - {series: 'cfar_pulses_total{stream="deaf"}', values: 0+60000x70}
-      - {series: 'cfar_cells{stream="deaf"}', values: 256x70}
+      - {series: 'cfar_tests_total{stream="deaf"}', values: 0+15360000x70}
       - {series: 'cfar_exceedance_rate{stream="healthy"}', values: 0.00007x70}
       - {series: 'cfar_design_pfa{stream="healthy"}', values: 0.0001x70}
       - {series: 'cfar_pulses_total{stream="healthy"}', values: 0+60000x70}
-      - {series: 'cfar_cells{stream="healthy"}', values: 256x70}
+      - {series: 'cfar_tests_total{stream="healthy"}', values: 0+15360000x70}
+      - {series: 'cfar_exceedance_rate{stream="observed"}', values: 0x70}
+      - {series: 'cfar_design_pfa{stream="observed"}', values: 0.0001x70}
+      - {series: 'cfar_pulses_total{stream="observed"}', values: 0+60000x70}
+      - {series: 'cfar_tests_total{stream="observed"}', values: 0+15000x70}
       - {series: 'cfar_exceedance_rate{stream="rare"}', values: 0x70}
       - {series: 'cfar_design_pfa{stream="rare"}', values: 0.00000001x70}
       - {series: 'cfar_pulses_total{stream="rare"}', values: 0+60000x70}
-      - {series: 'cfar_cells{stream="rare"}', values: 256x70}
+      - {series: 'cfar_tests_total{stream="rare"}', values: 0+15360000x70}
     alert_rule_test:
       - {eval_time: 25m, alertname: CfarExceedanceLow, exp_alerts: []}
       - eval_time: 65m

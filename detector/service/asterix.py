@@ -33,10 +33,11 @@ class AsterixOutput:
             self.sender.send_tracks(tracks)
 
     def _polar(self, plot: Plot) -> PolarPlot:
+        bearings_deg = plot.bearing_deg, plot.azimuth_deg, self._azimuth_deg
         return PolarPlot(
             time.time_ns() if plot.time_ns is None else plot.time_ns,
             math.nan if plot.range_m is None else plot.range_m,
-            self._azimuth_deg if plot.azimuth_deg is None else plot.azimuth_deg,
+            next(each for each in bearings_deg if each is not None),
             plot.azimuth_extent_deg or 0.0,
             plot.snr_db,
         )

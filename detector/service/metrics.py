@@ -51,7 +51,7 @@ _PER_STREAM: dict[str, tuple[str, Callable[[Stream, Status], float]]] = {
     "last_pulse_age_seconds": ("Time since the last new pulse.", lambda s, _: s.quiet_s()),
     "design_pfa": ("False-alarm probability asked for.", lambda s, _: s.chain.settings.pfa),
     "exceedance_rate": (
-        "Recent share of tests that fired. Lasting targets are left out; brief echoes count.",
+        "Recent share of tests that gave false alarms; recognised targets are left out.",
         lambda _, d: d.exceedance_rate,
     ),
     "threshold_factor": ("Threshold over the clutter level.", lambda _, d: d.factor),

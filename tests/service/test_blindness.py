@@ -49,6 +49,7 @@ def test_a_message_that_would_need_too_much_memory(rig):
     feed.send(rig.clutter(64))
     rig.gather(listener, 64)
     assert rig.metrics(service)["cfar_rejected_pulses_total", "radar"] == 1
+    assert rig.metrics(service)["cfar_rejected_messages_total", "too_large"] == 1
     assert health(service)["ok"]
 
 

@@ -1,5 +1,6 @@
 """The presets `rotating` and `small-targets` through a live service."""
 
+import csv
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import pytest
 from asterix import generated
 from asterix.base import Bits, RawDatablock
 
+from bench.served import ServiceProcess
 from detector import Detector, Settings
 from detector.config import Config
 from detector.config.service import AsterixSettings
@@ -82,7 +84,7 @@ def test_a_plotter_and_a_tracker_follow_the_ship_and_hear_of_its_end(rig, voyage
     assert {each.target_number for each in sentences} == {last["id"]}
     assert float(ttm.speed) == pytest.approx(last["speed_mps"] / 0.5144, abs=0.06)
     assert float(ttm.distance) * 1852 == pytest.approx(last["range_m"], abs=1)
-    assert float(ttm.bearing) == pytest.approx(78, abs=3)
+    assert float(ttm.bearing) == pytest.approx(last["bearing_deg"], abs=0.06)
 
     records = []
     while len(records) < len(expected):
@@ -110,6 +112,26 @@ def test_subscribe_shows_contacts(rig, voyage):
         heading, *rows = (line.split() for line in child.communicate()[0].splitlines())
     shown = dict(zip(heading, rows[-1], strict=True))
     assert float(shown["speed_mps"]) == round(voyage[1][len(rows) - 1]["speed_mps"], 1)
+
+
+def test_a_replayed_recording_gives_the_contacts_of_detect(rig, recording, tmp_path):
+    with np.load(recording("marine_solent.npz")) as whole:
+        n_pulses = np.searchsorted(whole["scan"], 25)
+        cut = {key: value if key == "range_m" else value[:n_pulses] for key, value in whole.items()}
+    np.savez(path := tmp_path / "scans.npz", **cut)
+    command = [sys.executable, "-m", "detector.cli"]
+    detect = ["detect", path, "--preset", "rotating", "--contacts", tmp_path / "contacts.csv"]
+    subprocess.run([*command, *detect], check=True)
+    expected = list(csv.DictReader((tmp_path / "contacts.csv").read_text().splitlines()))
+    with ServiceProcess("--preset", "rotating", "--silent-s", 2) as service:
+        watcher = rig.listen(service, kinds="contacts")
+        replay = ["replay", path, "--to", service.input_address, "--connect", "--flat-out"]
+        subprocess.run([*command, *replay, "--block-pulses", "37"], check=True)
+        rows = heard(watcher, len(expected))  # the last come when the stream falls silent
+    assert len(rows) == len(expected) > 100
+    for key in ("pulse", "id", "east_m", "north_m", "east_mps", "north_mps", "moving"):
+        written = [float(row[key]) for row in expected]
+        assert [row[key] for row in rows] == pytest.approx(written, abs=0.01), key
 
 
 def test_observations_go_on_across_a_restart_and_keep_their_azimuths(rig, tmp_path):

@@ -146,3 +146,14 @@ def test_radars_of_one_name_at_two_destinations_stay_apart(rig, inputs):
                 radar.sendto(pycatzao.encode(payload, sac=7, sic=42), destination)
         rig.gather(listener, 3)
     assert rig.metrics(service)["cfar_late_records_total"] == 2
+
+
+def test_a_ships_plots_go_out_from_north(rig, tracker):
+    url, records = tracker
+    service = rig.serve(Config.of(AsterixSettings(asterix_output=url)))
+    pulses = rig.clutter(20_000)
+    pulses[19_900:19_906, 30] = 100
+    bow = {"azimuth_deg": np.full(20_000, 300.0), "heading_deg": np.full(20_000, 100.0)}
+    rig.feed(service).send(pulses, range_step_m=100.0, **bow)
+    category, record = next(records)
+    assert (category, position(record)[1]) == (48, pytest.approx(40, abs=0.01))
