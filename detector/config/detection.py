@@ -168,6 +168,12 @@ class Settings(Declared):
         if self.coefficients is not None and sum(self.coefficients[1:]) > 1.001:  # as rounded
             raise InputError("in coefficients, alpha + beta must not exceed 1")
 
+    @property
+    def masked_bins(self) -> slice:
+        """The rows of a map that `doppler_mask_bins` leaves out."""
+        zero, reach = self.doppler_bins // 2, self.doppler_mask_bins
+        return slice(zero - reach + 1, zero + reach) if reach else slice(0, 0)
+
     def for_frames(self, frame_pulses: int | None, is_iq: bool) -> Self:
         """With what `follow_frames` leaves to the input filled in.
 

@@ -9,9 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 
-def _solve(log_pfa: Callable[[float], float], pfa: float) -> float:
+def solve(log_pfa: Callable[[float], float], pfa: float) -> float:
+    """The factor at which a falling log Pfa meets `pfa`."""
     low, high = 1e-3, 1e30
-    for _ in range(64):
+    for _ in range(48):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if log_pfa(middle) > math.log(pfa) else (low, middle)
     return high
@@ -25,7 +26,7 @@ def _log_sum(logs: list[float]) -> float:
 def known_level(pfa: float, summed: int = 1) -> float:
     """Pfa = exp(-T); for a sum of L powers, exp(-LT) sum_{k < L} (LT)^k / k!."""
     if summed > 1:
-        return _solve(
+        return solve(
             lambda t: _log_sum(
                 [k * math.log(summed * t) - math.lgamma(k + 1) - summed * t for k in range(summed)]
             ),
@@ -50,12 +51,12 @@ def _one_side_wins(t: float, n: int, terms: range) -> float:
 
 def smallest_of(pfa: float, n: int) -> float:
     """Pfa = 2 sum_{j < n} C(n - 1 + j, j) (2 + T / n)^-(n + j)."""
-    return _solve(lambda factor: _one_side_wins(factor / n, n, range(n)), pfa)
+    return solve(lambda factor: _one_side_wins(factor / n, n, range(n)), pfa)
 
 
 def greatest_of(pfa: float, n: int) -> float:
     """Pfa = the same sum over j >= n, which unlike 2 (1 + T / n)^-n - Pfa_SO does not cancel."""
-    return _solve(lambda factor: _one_side_wins(factor / n, n, range(n, 3 * n + 100)), pfa)
+    return solve(lambda factor: _one_side_wins(factor / n, n, range(n, 3 * n + 100)), pfa)
 
 
 def ordered_mean(n: int, rank: int) -> float:
@@ -65,7 +66,7 @@ def ordered_mean(n: int, rank: int) -> float:
 
 def ordered_statistic(pfa: float, n: int, rank: int) -> float:
     """Pfa = prod_{i < rank} (2n - i) / (2n - i + t), where t multiplies the ranked sample."""
-    on_sample = _solve(lambda t: -sum(math.log1p(t / (2 * n - i)) for i in range(rank)), pfa)
+    on_sample = solve(lambda t: -sum(math.log1p(t / (2 * n - i)) for i in range(rank)), pfa)
     return on_sample * ordered_mean(n, rank)
 
 
@@ -87,4 +88,4 @@ def clutter_map(pfa: float, weight: float, summed: int = 1) -> float:
             logs[k] = math.log(summed / k) + np.logaddexp.reduce(logs[:k] + log_sums[k:0:-1])
         return float(np.logaddexp.reduce(logs))
 
-    return _solve(log_pfa, pfa)
+    return solve(log_pfa, pfa)

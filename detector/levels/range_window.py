@@ -4,194 +4,187 @@ Near an end of the pulse a window takes the cells that it lacks on one side from
 it steps over blanked cells. So it always holds 2n cells, and one exact factor serves everywhere.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from detector.config.detection import Settings
 from detector.data.looks import Layout
 from detector.levels import factors
-from detector.levels.sorted_window import new_window, replace
-from detector.trackers.interface import Summary
-from ingest.compiled import inline, kernel, larger, lean_kernel, smaller
+from detector.levels.sorted_window import replace
+from detector.levels.window_method import CA, GO, OS, WINDOWS, Memoryless
+from detector.trackers.interface import ClutterEstimator
+from ingest.compiled import aligned_zeros, inline, lean_kernel, named_kernel
 from ingest.errors import InputError
-
-WINDOWS = ("ca", "go", "so", "os")
-CA, GO, SO, OS = range(4)
+from ingest.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    count_bits,
+    larger,
+    load,
+    load_some,
+    smaller,
+    store,
+    store_some,
+)
 
 
 @inline
-def _combine(kind: int, one: float, other: float) -> float:
+def _combine(kind: int, one: Lanes, other: Lanes) -> Lanes:
     if kind == CA:
         return type(one)(0.5) * (one + other)
     return larger(one, other) if kind == GO else smaller(one, other)
-
-
-@inline
-def _total(values: np.ndarray) -> np.float32:
-    total = np.float32(0)
-    for value in values:
-        total += value
-    return total
-
-
-@kernel
-def _near_edge(
-    power: np.ndarray, guard: int, n: int, kind: int, rank: int, out: np.ndarray
-) -> None:
-    """The first guard + n cells. One half is the n nearest cells beyond; the other, the rest."""
-    window = new_window(2 * n if kind == OS else 0)
-    source, target = window[0], window[1]
-    for cell in range(guard + n):
-        before, beyond = max(cell - guard, 0), cell + guard + 1
-        end = beyond + 2 * n - before
-        if kind != OS:
-            rest = _total(power[:before]) + _total(power[beyond + n : end])
-            out[cell] = _combine(kind, rest, _total(power[beyond : beyond + n])) / n
-            continue
-        if cell == 0:
-            for sample in power[beyond:end]:
-                replace(source, target, np.float32(np.inf), sample)
-                source, target = target, source
-        else:
-            replace(source, target, power[beyond - 1], power[before - 1 if before else end - 1])
-            source, target = target, source
-        out[cell] = source[rank]
-
-
-@inline
-def _add(one: np.ndarray, other: np.ndarray, out: np.ndarray) -> None:
-    for cell in range(len(out)):
-        out[cell] = one[cell] + other[cell]
 
 
 @lean_kernel
 def _averaged(
     power: np.ndarray, guard: int, n: int, kind: int, work: np.ndarray, out: np.ndarray
 ) -> None:
-    # Built by doubling: a running sum would keep the rounding error of a strong echo.
-    sums, spare, size = work[0], work[1], 1
-    for cell in range(len(power)):
-        sums[cell] = power[cell]
-    for bit in range(int(np.log2(n)) - 1, -1, -1):
-        _add(sums, sums[size:], spare[: len(power) - 2 * size + 1])
-        sums, spare, size = spare, sums, 2 * size
-        if n >> bit & 1:
-            _add(sums, power[size:], spare[: len(power) - size])
-            sums, spare, size = spare, sums, size + 1
-    leading, scale = sums[n + 2 * guard + 1 :], np.float32(1 / n)
-    for cell in range(len(out)):
-        out[cell] = _combine(kind, sums[cell], leading[cell]) * scale
+    """The mean, the greater or the smaller of the sides' means; `work` has a vector to spare."""
+    n_cells, reach, scale = len(power), guard + n, np.float32(1 / n)
+    for at in range(0, n_cells, WIDTH):
+        store(work, at, load_some(power, at, n_cells - at))
+    # Sums of n cells, built by doubling: a running sum keeps the rounding error of a strong echo.
+    size, bit = 1, 1
+    while 2 * bit <= n:
+        bit *= 2
+    while bit > 1:
+        bit //= 2
+        for at in range(0, n_cells - size, WIDTH):
+            sums = load(work, at) + load(work, at + size)
+            if n & bit:
+                sums += load_some(power, at + 2 * size, n_cells - at - 2 * size)
+            store(work, at, sums)
+        size = 2 * size + (n & bit > 0)
+    for at in range(reach, n_cells - reach, WIDTH):
+        level = _combine(kind, load(work, at - reach), load(work, at + guard + 1)) * scale
+        store_some(out, at, level, n_cells - reach - at)
+    # At an end, one half is the n nearest cells inward, and the other is all the rest.
+    for end, inward in (0, 1), (n_cells - 1, -1):
+        for depth in range(reach):
+            outer, rest = max(depth - guard, 0), np.float32(0)
+            for place in range(n):
+                rest += power[
+                    end + inward * (place + (depth + reach + 1 - outer) * (place >= outer))
+                ]
+            nearest = work[depth + guard + 1 if inward > 0 else end - depth - reach]
+            out[end + inward * depth] = _combine(kind, rest, nearest) * scale
 
 
-@kernel
-def _ranked(power: np.ndarray, guard: int, n: int, rank: int, out: np.ndarray) -> None:
-    window = new_window(2 * n)
-    full, half_moved = window[0], window[1]
-    leading, empty = power[n + 2 * guard + 1 :], np.float32(np.inf)
-    for i in range(len(out) + n - 1):
-        replace(full, half_moved, power[i - n] if i >= n else empty, power[i])
-        replace(half_moved, full, leading[i - n] if i >= n else empty, leading[i])
-        if i >= n - 1:
-            out[i - n + 1] = full[rank]
-
-
-@kernel
-def _profile(
-    power: np.ndarray, guard: int, n: int, kind: int, rank: int, work: np.ndarray, out: np.ndarray
+@lean_kernel
+def _ranked(
+    power: np.ndarray, guard: int, n: int, rank: int, work: np.ndarray, out: np.ndarray
 ) -> None:
-    reach = guard + n
-    if len(power) <= 2 * reach:
-        out[:] = np.inf
-        return
-    if kind == OS:
-        _ranked(power, guard, n, rank, out[reach:-reach])
-    else:
-        _averaged(power, guard, n, kind, work, out[reach:-reach])
-    _near_edge(power, guard, n, kind, rank, out)
-    mirrored = work[0, : 2 * reach + 1]
-    for cell in range(len(mirrored)):
-        mirrored[cell] = power[-1 - cell]
-    _near_edge(mirrored, guard, n, kind, rank, out[-reach:])
-    for cell in range(reach // 2):
-        out[-1 - cell], out[cell - reach] = out[cell - reach], out[-1 - cell]
+    """The rank-th smallest of the 2n cells, which are kept in order as the window slides."""
+    n_cells, reach, empty = len(power), guard + n, np.float32(np.inf)
+    window, spare = work[: 2 * n + 2], work[2 * n + 2 : 4 * n + 4]
+    for place in range(2 * n + 2):
+        window[place] = spare[place] = empty if place else -empty
+    # It holds the cells from `low` to `high`, but for those from `left` to `right`.
+    low = left = 0
+    right = high = guard + 1
+    for cell in range(n_cells):
+        new_left, new_right = max(cell - guard, 0), min(cell + guard + 1, n_cells)
+        new_low = min(max(cell - reach, 0), new_left - 2 * n + n_cells - new_right)
+        new_high = new_right + 2 * n - (new_left - new_low)
+        while high < new_high or left < new_left:
+            old = empty
+            if right < new_right:
+                old, right = power[right], right + 1
+            elif low < new_low:
+                old, low = power[low], low + 1
+            if high < new_high:
+                new, high = power[high], high + 1
+            else:
+                new, left = power[left], left + 1
+            replace(window, spare, old, new)
+            window, spare = spare, window
+        out[cell] = window[rank]
 
 
-@kernel
-def _windows(
-    power: np.ndarray,
-    n_cells: int,
-    guard: int,
-    n: int,
-    kind: int,
-    rank: int,
-    scale: float,
-    levels: np.ndarray,
-) -> None:
-    work = np.empty((4, n_cells), np.float32)
-    profiles, outs = power.reshape(-1, n_cells), levels.reshape(-1, n_cells)
-    for index in range(len(profiles)):
-        cells, out = profiles[index], outs[index]
-        n_live = 0
-        for cell in range(n_cells):
-            n_live += cells[cell] > 0
-        if n_live == n_cells:
-            _profile(cells, guard, n, kind, rank, work, out)
+def _over_live_cells(name: str, profile: Callable[..., None]) -> Callable[..., None]:
+    """A kernel that runs `profile` on each row with its blanked cells taken out."""
+
+    def windows(
+        power: np.ndarray, guard: int, n: int, which: int, work: np.ndarray, levels: np.ndarray
+    ) -> None:
+        n_cells = power.shape[1]
+        for row in range(len(power)):
+            cells, out, n_live = power[row], levels[row], 0
+            for at in range(0, n_cells, WIDTH):
+                n_live += count_bits(bits(load_some(cells, at, n_cells - at) > 0))
+            if n_live < n_cells:
+                live, place = work[1], 0
+                for cell in range(n_cells):
+                    live[place] = cells[cell]
+                    place += cells[cell] > 0
+                cells = live[:n_live]
+            enough = n_live > 2 * (guard + n)
+            if enough:
+                profile(cells, guard, n, which, work[0], out)
+            if n_live < n_cells:
+                for cell in range(n_cells - 1, -1, -1):
+                    is_live = power[row, cell] > 0
+                    n_live -= is_live
+                    out[cell] = out[n_live] if is_live and enough else np.inf
+
+    return named_kernel(name, windows)
+
+
+_MEANS, _RANKS = _over_live_cells("means", _averaged), _over_live_cells("ranks", _ranked)
+
+
+class RangeWindow(Memoryless):
+    """Cell averaging, greatest of, smallest of or ordered statistic, on every range profile."""
+
+    def __init__(self, settings: Settings, layout: Layout, n: int) -> None:
+        self._n_cells, self._guard, self._n = layout.n_cells, settings.guard_cells, n
+        self._kind = WINDOWS.index(settings.method)
+        self._rank = max(1, round(settings.os_quantile * 2 * n))
+        self._work = aligned_zeros((2, (max(layout.n_cells, 4 * n) // WIDTH + 3) * WIDTH))
+        self._ranked_mean = factors.ordered_mean(n, self._rank)
+        if layout.summed > 1:
+            self.factor = self._summed_factor(settings.pfa, layout.summed)
+        elif self._kind == OS:
+            self.factor = factors.ordered_statistic(settings.pfa, n, self._rank)
         else:
-            live = np.flatnonzero(cells)
-            for i in range(n_live):
-                work[2, i] = cells[live[i]]
-            _profile(work[2, :n_live], guard, n, kind, rank, work, work[3, :n_live])
-            out[:] = np.inf
-            for i in range(n_live):
-                out[live[i]] = work[3, i]
-        if kind == OS:
-            for cell in range(n_cells):
-                out[cell] *= np.float32(scale)
+            exact = factors.cell_averaging, factors.greatest_of, factors.smallest_of
+            self.factor = exact[self._kind](settings.pfa, n)
 
+    def _summed_factor(self, pfa: float, summed: int) -> float:
+        from detector.levels import quadrature  # SciPy is slow to import
 
-class RangeWindow:
-    """Cell averaging, greatest of, smallest of or ordered statistic, on every pulse."""
-
-    by_column = False
-    repeat = 1
-
-    def __init__(self, method: str, n_cells: int, guard: int, n: int, quantile: float) -> None:
-        self._n = n
-        self._rank = max(1, round(quantile * 2 * n))
-        self._kind = WINDOWS.index(method)
-        scale = 1 / factors.ordered_mean(n, self._rank)
-        self._shape = n_cells, guard, n, self._kind, self._rank, scale
-
-    def exact_factor(self, pfa: float) -> float:
+        if self._kind == CA:
+            return quadrature.mean_of(pfa, 2 * self._n, summed)
         if self._kind == OS:
-            return factors.ordered_statistic(pfa, self._n, self._rank)
-        exact = factors.cell_averaging, factors.greatest_of, factors.smallest_of
-        return exact[self._kind](pfa, self._n)
+            self._ranked_mean, on_sample = quadrature.ranked(pfa, 2 * self._n, self._rank, summed)
+            return on_sample * self._ranked_mean
+        return quadrature.one_of_two(pfa, (self._n, self._n), summed, self._kind == GO)
 
     def predict(
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
     ) -> None:
-        _windows(power, *self._shape, levels)
-
-    def skip(self, updates: int) -> None:
-        """A window remembers nothing."""
-
-    def stepped(self, cells: np.ndarray) -> None:
-        """Nor has it anything to forget."""
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {}
-
-    def summary(self) -> Summary:
-        return Summary()
+        profiles, out = power.reshape(-1, self._n_cells), levels.reshape(-1, self._n_cells)
+        if self._kind == OS:
+            _RANKS(profiles, self._guard, self._n, self._rank, self._work, out)
+            out *= np.float32(1 / self._ranked_mean)
+        else:
+            _MEANS(profiles, self._guard, self._n, self._kind, self._work, out)
 
 
-def build(settings: Settings, layout: Layout) -> tuple[RangeWindow, float]:
+def build(settings: Settings, layout: Layout) -> tuple[ClutterEstimator, float]:
     guard, n_cells = settings.guard_cells, layout.n_cells
     n = min(settings.reference_cells, (n_cells - 1) // 2 - guard)
+    if layout.n_bins > 1 and settings.doppler_reference_bins:
+        from detector.levels.map_window import MapWindow  # SciPy is slow to import
+
+        ring = MapWindow(settings, layout)
+        return ring, ring.factor
     if n < 1:
         raise InputError(
             f"method {settings.method!r} with {guard} guard cells needs at least "
             f"{2 * guard + 3} range cells, not {n_cells}"
         )
-    window = RangeWindow(settings.method, n_cells, guard, n, settings.os_quantile)
-    return window, window.exact_factor(settings.pfa)
+    window = RangeWindow(settings, layout, n)
+    return window, window.factor
