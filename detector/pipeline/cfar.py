@@ -1,6 +1,6 @@
 """The search of single looks: a transform, if there is one, and then the loop."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -20,11 +20,19 @@ class Transform(Protocol):
     @property
     def invalid(self) -> int: ...
 
+    @property
+    def interference(self) -> int: ...
+
     def process(self, pulses: Looks) -> Iterator[Looks]:
         """The looks that these pulses finish. Each may be overwritten by the next."""
 
-    def locate(self, found: Detections, pulses: Looks) -> None:
+    def locate(self, found: Detections) -> None:
         """Turn the loop's look and sample numbers, and levels, into pulses, cells and Doppler."""
+
+    def end_rehearsal(self) -> None:
+        """Forget the counts."""
+
+    def precompile(self) -> None: ...
 
     def arrays(self) -> dict[str, np.ndarray]: ...
 
@@ -55,11 +63,11 @@ class Cfar:
             whole = shown[0] if len(shown) == 1 else np.concatenate(shown, axis=1)
             found.power, found.threshold, found.clutter = whole
         if transform:
-            transform.locate(found, pulses)
+            transform.locate(found)
         return found
 
     def status(self) -> Status:
-        loop = self.loop
+        transform, loop = self.transform, self.loop
         summary, threshold = loop.stages.clutter.summary(), loop.stages.threshold
         return Status(
             warm=loop.warm,
@@ -67,19 +75,31 @@ class Cfar:
             exceedance_rate=threshold.exceedance_rate,
             tests=loop.n_looks * loop.width,
             repairs=loop.past_repairs + summary.repairs,
-            invalid_samples=loop.invalid + (self.transform.invalid if self.transform else 0),
+            invalid_samples=loop.invalid + (transform.invalid if transform else 0),
+            interference_pulses=loop.interference + (transform.interference if transform else 0),
             coefficients=summary.coefficients,
             innovation_autocorrelation=summary.innovation_autocorrelation,
         )
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return self.loop.arrays() | (self.transform.arrays() if self.transform else {})
+        own = self.transform.arrays() if self.transform else {}
+        return self.loop.arrays() | {f"doppler.{name}": array for name, array in own.items()}
+
+    def shaped_for(self, state: Mapping[str, np.ndarray]) -> "Cfar":
+        return Cfar(self.transform, self.loop.shaped_for(state))
+
+    def end_rehearsal(self) -> None:
+        self.loop.end_rehearsal()
+        if self.transform:
+            self.transform.end_rehearsal()
 
     def resume(self, new_pfa: bool) -> None:
         self.loop.resume(new_pfa)
 
     def precompile(self) -> None:
         self.loop.close_interval()
+        if self.transform:
+            self.transform.precompile()
 
 
 def _gathered(pieces: list[Found], warm: bool) -> Detections:

@@ -7,13 +7,13 @@ from ingest.errors import InputError
 from tests.clutter import noise, tone
 
 
-@pytest.mark.parametrize("n_bins", [7, 16])
+@pytest.mark.parametrize("n_bins", [2, 7, 16, 30, 45, 128])
 def test_the_bank_equals_a_periodogram(n_bins):
-    pulses = noise(np.random.default_rng(1), 3 * n_bins, 5)
-    found = Detector(5, doppler_bins=n_bins, balance=False).process(pulses, levels=True)
+    pulses = noise(np.random.default_rng(1), 3 * n_bins, 21)
+    found = Detector(21, doppler_bins=n_bins, balance=False).process(pulses, levels=True)
     window = signal.windows.cosine(n_bins) ** 2
     _, expected = signal.periodogram(
-        pulses.reshape(3, n_bins, 5), window=window, detrend=False, return_onesided=False, axis=1
+        pulses.reshape(3, n_bins, 21), window=window, detrend=False, return_onesided=False, axis=1
     )
     np.testing.assert_allclose(found.power, np.fft.fftshift(expected, 1).swapaxes(1, 2), rtol=1e-3)
 
@@ -45,3 +45,33 @@ def test_a_dwell_that_lost_a_pulse_is_not_tested():
 def test_power_alone_has_no_doppler():
     with pytest.raises(InputError, match="needs complex I/Q"):
         Detector(4, doppler_bins=8).process(np.ones((8, 4)))
+
+
+@pytest.mark.parametrize(("kind", "unit"), [("c8", 1e-25), ("c8", 1e25), ("c16", 1e-90)])
+def test_the_unit_does_not_matter(kind, unit):
+    pulses = noise(np.random.default_rng(5), 160, 40) + 3
+    pulses[50, 5:] = 0
+    one, other = (
+        Detector(40, 1e-2, doppler_bins=16, method="ca", threshold="textbook").process(each)
+        for each in (pulses, pulses.astype(kind) * unit)
+    )
+    assert len(one) > 30
+    np.testing.assert_allclose(one.snr_db, other.snr_db, atol=1e-3)
+
+
+def test_a_first_pulse_of_numerical_dust_is_lived_down():
+    pulses = noise(np.random.default_rng(6), 12_000, 24)
+    pulses[:, 7] += tone(12_000, 10, 0.25)
+    pulses[0] *= 1e-25
+    found = Detector(24, doppler_bins=16, method="ca", threshold="textbook").process(pulses)
+    assert ((found.cell == 7) & (found.doppler == 0.25) & (found.pulse > 8000)).sum() == 250
+
+
+def test_alternating_gain_is_undone_before_it_makes_a_twin():
+    pulses = noise(np.random.default_rng(7), 1600, 256)
+    pulses[:, 100] += tone(1600, 15, 0.125)
+    pulses[::2] *= 3
+    found = Detector(256, 1e-6, doppler_bins=16, method="ca", threshold="textbook").process(pulses)
+    ours = found.doppler[(found.cell == 100) & (found.pulse > 320)]
+    assert (ours == 0.125).sum() == 80
+    assert (ours < 0).sum() < 4
