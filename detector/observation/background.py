@@ -3,10 +3,9 @@
 import numpy as np
 
 from detector.observation import tuning
-from detector.observation.medians import along_range, median
+from detector.observation.medians import along_range, deviation, median
 from detector.observation.memory import Memory
 
-MEDIAN_DEVIATION = 0.6745  # of a standard Gaussian
 LEAST_SPREAD = 1e-4  # a score that never changes still has its rounding
 
 
@@ -48,7 +47,6 @@ class Background:
         self._measure_spread(self.residuals.latest())
 
     def _measure_spread(self, residuals: np.ndarray) -> None:
-        sizes = np.moveaxis(abs(residuals), 0, -1)
-        enough = np.count_nonzero(sizes == sizes, axis=-1) >= tuning.FIRST_OBSERVATIONS
-        usual = np.where(enough, median(sizes), np.nan) / MEDIAN_DEVIATION
+        enough = np.count_nonzero(residuals < np.inf, axis=0) >= tuning.FIRST_OBSERVATIONS
+        usual = np.where(enough, deviation(np.moveaxis(residuals, 0, -1)), np.nan)
         self.spread[:] = np.maximum(along_range(usual, tuning.WIDE_STRIDES), LEAST_SPREAD)

@@ -9,7 +9,7 @@ from detector.observation import targets, tuning
 from detector.observation.background import Background
 from detector.observation.memory import Memory
 from detector.observation.tail import SHAPES, Tail, shared_prior
-from detector.observation.tuning import LINE, STEADY
+from detector.observation.tuning import CROSSING, DECIBELS, LINE, STEADY
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +40,7 @@ class Calibration:
         least, most = tuning.ZONE_SCORES
         most = max(most, tuning.SHARED_SCORES // n_zones)
         wanted = max(tuning.TAIL_EXCEEDANCES / pfa, least, observations * width)
+        self._stay = int(np.clip(observations, *tuning.STAY_RANGE))
         self.background = Background(n_tests, n_cells, observations)
         self._history_rows = int(min(wanted, most)) // width
         self.history = Memory(self._history_rows, n_tests, n_cells)
@@ -69,7 +70,9 @@ class Calibration:
 
     def needed(self) -> np.ndarray:
         """(tests, cells): how far above its level each score must be."""
-        return self.threshold[:, self._zone_of] * self.background.spread
+        needed = self.threshold[:, self._zone_of] * self.background.spread
+        needed[CROSSING] = np.maximum(needed[CROSSING], tuning.LEAST_CROSSING_DB / DECIBELS)
+        return needed
 
     def judge(self, scores: np.ndarray, share: np.ndarray) -> Verdict:
         """Test one observation's scores (tests, cells), and then learn from them.
@@ -87,7 +90,7 @@ class Calibration:
         if self._lone_margin:
             self._fall_back(verdict, scores[LINE], self._lone_margin)
         if np.isfinite(scores).any():
-            self._learn(scores, residuals, np.where(self.masked, np.nan, standard))
+            self._learn(scores, residuals, standard)
         return verdict
 
     def _fall_back(self, verdict: Verdict, line: np.ndarray, margin: float) -> None:
@@ -108,8 +111,13 @@ class Calibration:
 
     def _learn(self, scores: np.ndarray, residuals: np.ndarray, standard: np.ndarray) -> None:
         background = self.background
+        passed = targets.passing(
+            scores, background.level[CROSSING], standard[CROSSING] > tuning.HIGH
+        )
+        for each in scores, residuals, standard:
+            each[:, passed] = np.inf
         background.add(scores, residuals)
-        self.history.add(standard)
+        self.history.add(np.where(self.masked, np.nan, standard))
         self.seen += 1
         seen = int(self.seen[0])
         if seen % max(1, len(background.scores) // 8) == 0:
@@ -132,9 +140,10 @@ class Calibration:
         # The first observations met a receiver and a spectrum that were not yet known.
         rows = self.history.latest(seen - seen // 8, self._zones[zones])
         scores = np.ascontiguousarray(rows.transpose(1, 2, 0, 3))
-        stays = targets.staying(scores)
-        far_out = (scores > self.far_out[:, zones, None, None]).any(axis=0)
-        scores[:, stays | far_out | targets.moving(scores)] = np.nan
+        high = (scores > tuning.HIGH).any(axis=0)
+        far_out = (scores >= self.far_out[:, zones, None, None]).any(axis=0)
+        stays = targets.staying(scores, self._stay)
+        scores[:, stays | far_out | targets.moving(high) | targets.returning(high)] = np.nan
         self.in_use[self._zones[zones]] = ~stays[:, -1]
 
         tail = Tail.fit(scores.reshape(*scores.shape[:2], -1), self._pfa)

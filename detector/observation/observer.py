@@ -14,11 +14,10 @@ from detector.observation.calibration import Calibration, Verdict
 from detector.observation.picture import DopplerTime, Watch
 from detector.observation.scorer import Scorer
 from detector.observation.spectrum import ideal_hop
-from detector.observation.tuning import LINE, STEADY
+from detector.observation.tuning import DECIBELS, LINE, STEADY
 from ingest.arrange import intervals
 from ingest.errors import InputError
 
-DECIBELS = 10 / math.log(10)  # in a natural logarithm of power
 Decisions = dict[str, np.ndarray]
 
 
@@ -117,23 +116,26 @@ class Observer:
         fires = verdict.excess > verdict.needed
         fired = fires.any(axis=0)
         cells = np.flatnonzero(fired)
-        # A cell is described by the strongest test that fired, or else by its steady power.
-        test = np.where(fired, np.where(fires, verdict.excess, -np.inf).argmax(axis=0), STEADY)
-        excess, needed = (
-            part[test, np.arange(self.n_cells)].astype(float)
-            for part in (verdict.excess, verdict.needed)
-        )
-        level = verdict.expected[STEADY]
-        clutter = unit * np.exp(np.where(level == level, level, scores[STEADY]).astype(float))
-        with np.errstate(over="ignore"):
-            decisions = {
-                "pulse": np.full(len(cells), pulse),
-                "cell": cells,
-                "snr_db": DECIBELS * excess[cells],
-                "power": np.nan_to_num(clutter * np.exp(excess))[None],
-                "threshold": np.where(needed < np.inf, clutter * np.exp(needed), np.inf)[None],
-                "clutter": np.nan_to_num(clutter)[None],
-            }
+        # A cell's power is that of the strongest test that fired, or else its steady power. The
+        # threshold lies as far from that as the nearest test lies from its own.
+        level = np.where(verdict.expected == verdict.expected, verdict.expected, scores)[STEADY]
+        strongest = np.where(fires, verdict.excess, -np.inf).max(axis=0)
+        excess = np.where(fired, strongest, scores[STEADY] - level)
+        margin = np.where(verdict.needed < np.inf, verdict.excess - verdict.needed, -np.inf)
+        clutter = np.nan_to_num(unit * np.exp(level))
+        power = np.nan_to_num(clutter * np.exp(excess))
+        with np.errstate(over="ignore", invalid="ignore"):
+            threshold = np.nan_to_num(
+                power * np.exp(-margin.max(axis=0), dtype=float), nan=np.inf, posinf=np.inf
+            )
+        decisions = {
+            "pulse": np.full(len(cells), pulse),
+            "cell": cells,
+            "snr_db": DECIBELS * excess[cells],
+            "power": power[None],
+            "threshold": threshold[None],
+            "clutter": clutter[None],
+        }
         if scorer.line:
             decisions["doppler"] = scorer.line.doppler(cells, fires[LINE, cells])
             self._watch.finish(pulse, fired, scorer.line, unit)

@@ -15,8 +15,9 @@ import numpy as np
 
 from detector.observation import tuning
 
-SHAPES = np.linspace(0.3, 2.4, 15)
-_LOG_PRIOR = -0.5 * ((SHAPES - tuning.SHAPE_PRIOR[0]) / tuning.SHAPE_PRIOR[1]) ** 2
+SHAPES = np.linspace(0.1, 2.5, 17)
+_USUAL = np.array(tuning.USUAL_SHAPES)[:, None, None]
+_LOG_PRIORS = -0.5 * ((SHAPES - _USUAL) / tuning.SHAPE_DEVIATION) ** 2
 
 
 def _chances(log_likelihood: np.ndarray) -> np.ndarray:
@@ -26,10 +27,11 @@ def _chances(log_likelihood: np.ndarray) -> np.ndarray:
 
 def shared_prior(log_likelihoods: np.ndarray) -> np.ndarray:
     """The log prior of each zone's shape, given all the other zones: (tests, zones, shapes)."""
-    others = _chances(_LOG_PRIOR + log_likelihoods.sum(axis=1, keepdims=True) - log_likelihoods)
+    wide = _LOG_PRIORS[: len(log_likelihoods)]
+    others = _chances(wide + log_likelihoods.sum(axis=1, keepdims=True) - log_likelihoods)
     nearby = np.exp(-0.5 * ((SHAPES[:, None] - SHAPES) / tuning.SHAPE_BETWEEN_ZONES) ** 2)
     # A little of the wide prior lets a zone of land or rain go its own way.
-    return np.log(others @ _chances(np.log(nearby)) + 0.05 * _chances(_LOG_PRIOR))
+    return np.log(others @ _chances(np.log(nearby)) + 0.05 * _chances(wide))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,9 @@
 """Every tuning value of the observation mode. docs/small-targets.md gives the reasons."""
 
+import math
+
+DECIBELS = 10 / math.log(10)  # in a natural logarithm of power
+
 # Spectra. A frame is three hops long and is padded to four, so there are 4 * hop bins.
 HOP_S = 0.064  # at X band: a floating target's echo stays in one bin for about three of these
 HOP_WAVELENGTH_M = 0.032  # that time goes as the root of the wavelength
@@ -22,8 +26,9 @@ PIECES, LEAST_PIECE = 16, 16  # an observation's power is summed in pieces; puls
 LEAST_SHARE = 0.25  # of an observation's pulses, for a cell to be tested
 
 # The tests, and their shares of the Pfa.
-STEADY, BRIEF, LINE = range(3)
-SHARES_IQ, SHARES_POWER = (0.1, 0.1, 0.8), (0.85, 0.15)
+STEADY, BRIEF, CROSSING, LINE = range(4)
+SHARES_IQ, SHARES_POWER = (0.08, 0.05, 0.07, 0.8), (0.82, 0.1, 0.08)
+LEAST_CROSSING_DB = 3.0  # under this, a path may borrow a weak target in the next cell
 STEADY_IN_LINE, MOST_STEADY = 0.3, 2.5  # weight of the steady score in the line test, and its cap
 
 # Background: each score's level and spread.
@@ -39,11 +44,15 @@ TAIL_EXCEEDANCES = 50  # false alarms' worth of scores that a zone tries to reme
 ZONE_SCORES = 4096, 16384  # least and most that a zone remembers
 SHARED_SCORES = 2**18  # or its part of these, if that is more
 TAIL_RANK_POWER = 0.36  # of n scores, the highest n ** this are the tail
-SHAPE_PRIOR = 0.7, 0.35  # mean and deviation of the tail's shape: 0.5 Gaussian, 1 exponential
+# The tail's shape is 0 for the logarithm of gamma power, 0.5 if Gaussian and 1 if exponential.
+USUAL_SHAPES, SHAPE_DEVIATION = (0.4, 0.4, 0.4, 0.8), 0.35  # the prior, for each test
 SHAPE_BETWEEN_ZONES = 0.15  # how far a zone's shape is expected to lie from the others'
 FIRST_OBSERVATIONS, FIRST_SCORES, WARM_SCORES = 3, 8, 128
 
 # Targets, which are not learned from.
 FAR_OUT = 100  # times rarer than both the Pfa and anything that the memory should hold
-STAY_OBSERVATIONS, STAY_DEVIATIONS = 16, 4.0
-TRAIL_SPREADS, TRAIL_OBSERVATIONS, TRAIL_CELLS = 4.0, 4, 8
+STAY_RANGE, STAY_DEVIATIONS = (16, 256), 4.0  # observations, and spreads of their sum
+HIGH = 5.0  # spreads; only such scores can be a trail or a return
+TRAIL_OBSERVATIONS, TRAIL_CELLS = 4, 8
+CROSSING_OVER_SEA_DB = 15.0  # of the cells around; no sea measured comes to that
+CROSSING_OVER_STEADY_DB = 6.0  # then the echo was in the cell for only a part of the time
