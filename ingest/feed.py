@@ -204,20 +204,23 @@ def _block_of(
     is_complex = samples.dtype.kind == "c"
     holds_pairs = samples.shape[2:] == (2,) and not is_complex
     if axes is None and (samples.ndim == 2 or holds_pairs):
-        return PulseBlock(samples, **{"seq": next_seq} | metadata)
+        metadata.setdefault("seq", next_seq)
+        return PulseBlock(samples, **metadata)
     if axes is None:
         axes = _axes_of(samples.shape, is_complex, metadata)
     if samples.dtype.kind not in "iufc" or not samples.size:
         raise InputError(f"pulses must be numbers, not {samples.dtype} of shape {samples.shape}")
     layout = fit_axes(parse_axes(axes), samples.shape, is_complex)
-    found = {"n_channels": layout.size("channel"), "frame_pulses": layout.frame_pulses}
+    found: dict[str, Any] = {
+        "n_channels": layout.size("channel"),
+        "frame_pulses": layout.frame_pulses,
+    }
     for name, value in found.items():
         if value and metadata.get(name, value) != value:
             raise InputError(f"{name} is {metadata[name]}, but the array is {layout}")
     length = layout.frame_pulses or 1
-    block = PulseBlock(
-        layout.rows(samples), **{"seq": next_seq + -next_seq % length} | found | metadata
-    )
+    found["seq"] = next_seq + -next_seq % length
+    block = PulseBlock(layout.rows(samples), **found | metadata)
     if block.seq % length:
         raise InputError(f"frames of {length} pulses start at a multiple of it, not at {block.seq}")
     return block

@@ -64,7 +64,7 @@ def is_even(times_ns: np.ndarray, resolution_ns: float = 1.0) -> bool:
     if shortest < 0 or wander > 2 * tick + slack or not two_valued.all():
         return False
     if shortest <= slack:  # a clock slower than the pulses: it must tick more than once
-        return np.count_nonzero(intervals > slack) > 2
+        return bool(np.count_nonzero(intervals > slack) > 2)
     decimal = abs(tick - 10 ** round(np.log10(tick))) <= 2 * slack
     rounded_up = np.mean(intervals > shortest + slack)
     if not decimal or shortest < tick - 2 * slack or min(rounded_up, 1 - rounded_up) < _RARE:

@@ -58,7 +58,7 @@ def read_hdf5(path: Path, options: ReadOptions, files: ExitStack) -> Contents:
 def _variable(name: str, dataset: Any) -> Variable:
     check_size(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize, f"one chunk of {name}")
     array = sliceable(dataset)
-    fields = dataset.dtype.names or ()
+    fields = list(dataset.dtype.names or ())
     lower = [field.lower() for field in fields]
     if len(lower) == 2 and (lower == ["r", "i"] or quadrature_name(lower[0], lower[1:])):
         return paired(array.field(fields[0]), array.field(fields[1]))

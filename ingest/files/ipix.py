@@ -46,7 +46,7 @@ def ipix_contents(
         notes.append(f"reading {wanted[0]}; --polarisation can choose {', '.join(choices[1:])}")
     sources = [
         (transmitted.index(tx), _i_and_q("like" if tx == rx else "cross", variables, n_adcs, notes))
-        for tx, rx in wanted
+        for tx, rx in map(tuple, wanted)
     ]
 
     def counts(start: int, stop: int) -> np.ndarray:

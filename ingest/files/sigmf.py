@@ -252,7 +252,8 @@ def _places_in_stream(captures: list[Fields], lengths: list[int], n_cells: int) 
     origin = captures[0].get("core:global_index", 0)
     if type(origin) is not int:
         raise InputError(f"core:global_index must be a whole number, not {origin!r:.40}")
-    places, due = [], 0
+    places: list[int] = []
+    due = 0
     for capture, length in zip(captures, lengths, strict=True):
         if "garch_cfar:seq" in capture:
             due = count(capture, "garch_cfar:seq") * n_cells
