@@ -109,13 +109,14 @@ class FixedEchoes:
         is_land = (np.maximum(depth, width) > longest)[patch]
         shore = np.zeros((SIZE, SIZE), np.bool_)
         shore[row[is_land], column[is_land]] = True
+        fringe = int(np.clip(tuning.SHORE_M / self.square_m, *tuning.SHORE_SQUARES))
         # The transmitter's pulse and the sea around the radar cast no shadow.
-        casts = is_land & (near[patch] > tuning.SHORE_SQUARES + 1)
+        casts = is_land & (near[patch] > fringe + 1)
         for behind in np.linspace(0, tuning.SHADOW_SHIPS * longest, 9)[1:]:
             stretch = 1 + behind / ring[casts]
             places = (np.rint(each[casts] * stretch).astype(np.intp) for each in (north, east))
             shore[tuple((each + SIZE // 2).clip(0, SIZE - 1) for each in places)] = True
-        for _ in range(tuning.SHORE_SQUARES):
+        for _ in range(fringe):
             for grid in (shore, shore.T):
                 grid[1:] |= grid[:-1]
                 grid[:-1] |= grid[1:]

@@ -72,7 +72,7 @@ def _real(bits: int, text: np.ndarray, at: int) -> int:
         at, rest, slack = at + 1, rest * 10, slack * 10
         digit, rest = rest >> _POINT, rest & one - 1
         down, up = rest < slack, rest > one - slack
-        text[at] = _ZERO + digit + (up and (not down or 2 * rest > one))
+        text[at] = _ZERO + digit + (up and (not down or 2 * rest + digit % 2 > one))
         if down or up:
             return at + 1
 
