@@ -28,6 +28,7 @@ __all__ = ["Summary", "detect_recording", "doubts_about"]
 # A recording is short, and learned from before it is tested, up to the larger of these.
 SHORT_PULSES, SHORT_LOOKS = 2048, 32
 _FIRST_PIECE = 32  # pulses
+_LARGE_BLOCKS = 8  # plots and contacts cost more for each block than the cache can save
 
 
 @dataclass
@@ -100,7 +101,8 @@ def detect_recording(
         short = max(SHORT_PULSES, SHORT_LOOKS * look)
         if rehearse or (rehearse is None and recording.n_pulses <= short):
             chain.rehearse(_start_of(recording, max(short, settings.calibration_pulses)))
-        for block in recording.blocks():
+        large = _LARGE_BLOCKS if recording.rotates else 1
+        for block in recording.blocks(large * recording.block_pulses):
             run.add(block)
             if progress:
                 progress(block.n_pulses)

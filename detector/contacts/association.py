@@ -9,6 +9,8 @@ from detector.contacts.motion import Motion
 from detector.contacts.records import LOOK
 from detector.contacts.sectors import turned
 
+_QUARTERS = np.array([[0, 1], [1, 2]]) * np.pi / 2
+
 
 def motion_of(tracks: np.ndarray) -> Motion:
     return Motion(tracks["mean"], tracks["spread"], tracks["belief"])
@@ -56,8 +58,7 @@ def plot_variances(plots: np.ndarray, step_m: float, tracks: np.ndarray | None) 
 def beam_axes(plots: np.ndarray) -> np.ndarray:
     """(n, 2, 2): unit vectors along and across the beam, as rows of east and north."""
     angle = np.deg2rad(plots["bearing_deg"])
-    sin, cos = np.sin(angle), np.cos(angle)
-    return np.stack([sin, cos, cos, -sin], axis=1).reshape(-1, 2, 2)
+    return np.sin(angle[:, None, None] + _QUARTERS)
 
 
 def covariances(plots: np.ndarray, variances: np.ndarray) -> np.ndarray:
@@ -132,12 +133,11 @@ def within(places: np.ndarray, plots: np.ndarray, margin: float = 0.5) -> np.nda
 
 def side_lobes(plots: np.ndarray, tracks: np.ndarray, own_m: np.ndarray) -> np.ndarray:
     """Whether each plot is at the range of a far larger echo, and in reach of its side lobes."""
-    tracks = tracks[(tracks["missed"] < 2) & (tracks["size"] > plots["size"].min(initial=np.inf))]
-    state, seconds = tracks["state"], plots["seconds"][:, None] - tracks["seconds"]
+    state, seconds = tracks["state"], plots["seconds"].mean() - tracks["seconds"]
     east, north = (state[:, i] + state[:, i + 2] * seconds - own_m[i] for i in range(2))
-    level = np.abs(np.hypot(east, north) - plots["range_m"][:, None]) < tracks["length_m"] / 2
-    plot, track = np.nonzero(level & (tracks["size"] > plots["size"][:, None] + tuning.LOBE_SIZE))
-    bearing = np.rad2deg(np.arctan2(east[plot, track], north[plot, track]))
-    turn = np.abs(turned(bearing - plots["bearing_deg"][plot]))
-    reached = turn < tuning.LOBE_WIDTHS * tracks["width_deg"][track]
+    reach = np.where(tracks["missed"] < 2, tracks["length_m"] / 2, 0)
+    plot, track = np.nonzero(np.abs(np.hypot(east, north) - plots["range_m"][:, None]) < reach)
+    turn = turned(np.rad2deg(np.arctan2(east, north))[track] - plots["bearing_deg"][plot])
+    reached = np.abs(turn) < tuning.LOBE_WIDTHS * tracks["width_deg"][track]
+    reached &= tracks["size"][track] > plots["size"][plot] + tuning.LOBE_SIZE
     return np.bincount(plot[reached], minlength=len(plots)) > 0

@@ -14,8 +14,8 @@ from ingest.compiled import lean_kernel
 SIZE = tuning.MAP_SQUARES
 SEA, SHORE, LAND = range(3)
 PLACE = np.dtype([("square_m", "f8"), ("west", "i8"), ("south", "i8")])
-_SQUARE = np.dtype([("row", "i4"), ("column", "i4"), ("bearing_deg", "f4"), ("ring", "f4")])
-_BINS_A_DEGREE, _MEMORY = 1 / tuning.BIN_DEG, tuning.MAP_SCANS
+_BINS_A_DEGREE, _MEMORY = np.float32(1 / tuning.BIN_DEG), tuning.MAP_SCANS
+_BINS_A_RADIAN = np.rad2deg(_BINS_A_DEGREE)
 
 
 class FixedEchoes:
@@ -76,12 +76,9 @@ class FixedEchoes:
         return bool(looks.min() >= tuning.WANDER_AFTER_SCANS)
 
     def learn(self, picture: Picture, rings: Rings) -> None:
-        bearings, squares = _by_bearing()
-        column, row = (each - (SIZE // 2 + 0.5) for each in self._radar(picture))
-        for start in (picture.start_deg % 360, picture.start_deg % 360 - 360):
-            first, stop = bearings.searchsorted([start, start + len(picture.lit) * tuning.BIN_DEG])
-            place = (column, row, start, rings.first, rings.stop)
-            _learn(squares[first:stop], picture.lit, *place, self.echo, self.looks)
+        off = (np.float32(each - (SIZE // 2 + 0.5)) for each in self._radar(picture))
+        swept = np.float32(picture.start_deg % 360), rings.first, rings.stop
+        _learn(*_polar(), picture.lit, *off, *swept, self.echo, self.looks)
 
     def _radar(self, picture: Picture) -> tuple[float, float]:
         """Its column and row, with fractions."""
@@ -112,10 +109,9 @@ class FixedEchoes:
         fringe = int(np.clip(tuning.SHORE_M / self.square_m, *tuning.SHORE_SQUARES))
         # The transmitter's pulse and the sea around the radar cast no shadow.
         casts = is_land & (near[patch] > fringe + 1)
-        for behind in np.linspace(0, tuning.SHADOW_SHIPS * longest, 9)[1:]:
-            stretch = 1 + behind / ring[casts]
-            places = (np.rint(each[casts] * stretch).astype(np.intp) for each in (north, east))
-            shore[tuple((each + SIZE // 2).clip(0, SIZE - 1) for each in places)] = True
+        stretch = 1 + np.linspace(0, tuning.SHADOW_SHIPS * longest, 5)[1:, None] / ring[casts]
+        behind = ((each[casts] * stretch + (SIZE + 1) / 2).astype(np.intp) for each in (north, east))
+        shore[tuple(each.clip(0, SIZE - 1) for each in behind)] = True
         for _ in range(fringe):
             for grid in (shore, shore.T):
                 grid[1:] |= grid[:-1]
@@ -125,22 +121,16 @@ class FixedEchoes:
 
 
 @cache
-def _by_bearing() -> tuple[np.ndarray, np.ndarray]:
-    """The squares in reach in order of bearing from the middle: that, and a `_SQUARE` each."""
-    row, column = np.indices((SIZE, SIZE)).reshape(2, -1)
-    east, north = column - SIZE // 2, row - SIZE // 2
-    bearing, ring = np.rad2deg(np.arctan2(east, north)) % 360, np.hypot(east, north)
-    where = np.flatnonzero(ring <= tuning.RINGS + 1)
-    where = where[np.argsort(bearing[where], kind="stable")]
-    squares = np.zeros(len(where), _SQUARE)
-    squares["row"], squares["column"] = row[where], column[where]
-    squares["bearing_deg"], squares["ring"] = bearing[where], np.maximum(ring[where], 0.5)
-    return bearing[where], squares
+def _polar() -> tuple[np.ndarray, np.ndarray]:
+    """Each square's bearing in degrees and its distance in squares, from the middle one."""
+    north, east = np.indices((SIZE, SIZE), np.float32) - SIZE // 2
+    return np.rad2deg(np.arctan2(east, north)) % 360, np.maximum(np.hypot(east, north), 0.5)
 
 
 @lean_kernel
 def _learn(
-    squares: np.ndarray,
+    bearings: np.ndarray,
+    distances: np.ndarray,
     lit: np.ndarray,
     off_east: float,
     off_north: float,
@@ -150,22 +140,26 @@ def _learn(
     echo: np.ndarray,
     looks: np.ndarray,
 ) -> None:
-    """echo += (lit - echo) / looks on these squares, with `lit` (bins, rings) from `start_deg`.
+    """echo += (lit - echo) / looks, where `lit` (bins, rings) lies, from `start_deg` on.
 
     The radar is `off` the centre of the middle square, which is allowed for to first order.
     """
-    for square in squares:
-        row, column, inverse = square["row"], square["column"], 1 / square["ring"]
-        east, north = (column - SIZE // 2) * inverse, (row - SIZE // 2) * inverse
-        ring = int(square["ring"] - off_east * east - off_north * north)
-        if first_ring <= ring < stop_ring:
-            turn = (off_north * east - off_east * north) * inverse * (180 / math.pi)
-            bin = int((square["bearing_deg"] + turn - start_deg) * _BINS_A_DEGREE)
-            seen = min(looks[row, column] + 1, _MEMORY)
-            share = echo[row, column]
-            share += (lit[min(max(bin, 0), len(lit) - 1), ring] - share) / np.float32(seen)
-            looks[row, column] = seen
-            echo[row, column] = share if share > 1e-6 else 0  # denormal numbers are slow
+    for row in range(SIZE):
+        for column in range(SIZE):
+            into = bearings[row, column] - start_deg
+            into = (into + np.float32(360) if into < 0 else into) * _BINS_A_DEGREE
+            if into >= len(lit) or distances[row, column] > stop_ring:
+                continue
+            inverse = np.float32(1) / distances[row, column]
+            east = np.float32(column - SIZE // 2) * inverse
+            north = np.float32(row - SIZE // 2) * inverse
+            ring = int(distances[row, column] - off_east * east - off_north * north)
+            if first_ring <= ring < stop_ring:
+                bin = int(into + (off_north * east - off_east * north) * inverse * _BINS_A_RADIAN)
+                seen, share = min(looks[row, column] + 1, _MEMORY), echo[row, column]
+                share += (lit[min(max(bin, 0), len(lit) - 1), ring] - share) / np.float32(seen)
+                looks[row, column] = seen
+                echo[row, column] = share if share > 1e-6 else 0  # denormal numbers are slow
 
 
 @lean_kernel

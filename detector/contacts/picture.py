@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detector.contacts import tuning
+from ingest.compiled import lean_kernel
 
 WEDGES = 72
 
@@ -45,7 +46,7 @@ class Painter:
         if not sector["thresholded"][-1]:
             lit = (lit > tuning.LAND_OVER_SEA * self._sea(video, bearing)).astype(np.float32)
         place = (float(sector[name].mean()) for name in ("own_east_m", "own_north_m"))
-        return Picture(lit.clip(max=1), float(start), *place)
+        return Picture(np.minimum(lit, 1, out=lit), float(start), *place)
 
     def _sea(self, video: np.ndarray, bearing: np.ndarray) -> np.ndarray:
         width = 360 / WEDGES
@@ -59,5 +60,17 @@ class Painter:
 def _means(video: np.ndarray, bearing: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Of the pulses from each edge to the next; a bin without one takes the next pulse."""
     starts = np.searchsorted(bearing, edges).clip(max=len(bearing) - 1)
-    counts = np.diff(starts, append=len(bearing)).clip(1).astype(np.float32)
-    return np.add.reduceat(video, starts) / counts[:, None]
+    means = np.zeros((len(starts), video.shape[1]), np.float32)
+    _mean_rows(video, np.append(starts, len(bearing)), means)
+    return means
+
+
+@lean_kernel
+def _mean_rows(video: np.ndarray, starts: np.ndarray, means: np.ndarray) -> None:
+    """means[i] += the mean of the rows of `video` from starts[i] to starts[i + 1], at least one."""
+    for i in range(len(means)):
+        stop = max(starts[i + 1], starts[i] + 1)
+        weight = np.float32(1 / (stop - starts[i]))
+        for row in range(starts[i], stop):
+            for ring in range(means.shape[1]):
+                means[i, ring] += weight * video[row, ring]

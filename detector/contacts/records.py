@@ -45,3 +45,8 @@ TRACK = np.dtype(
 
 # The beam crossing a track: at `row` of its sector, where it is expected at that range and bearing.
 LOOK = np.dtype(fields("track row", "seconds travel_deg range_m bearing_deg"))
+
+
+def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Two tables as one. Joined as bytes, since NumPy is slow to compare their many fields."""
+    return np.concatenate([first.view(np.uint8), second.view(np.uint8)]).view(first.dtype)

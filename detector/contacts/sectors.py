@@ -65,10 +65,12 @@ class Rings:
             if floors is not None:
                 video = np.where(floors[:, None] > 0, samples != 0, video)
         with np.errstate(over="ignore", invalid="ignore"):
-            mean = video.reshape(block.n_pulses, -1, self.stop).mean(axis=1, dtype=np.float32)
-        pulses["video"][:, : self.stop] = np.where(np.isfinite(mean), mean, 0)
+            mean = video.astype(np.float32).reshape(block.n_pulses, -1, self.stop).mean(axis=1)
+        mean[~np.isfinite(mean)] = 0
+        pulses["video"][:, : self.stop] = mean
         pulses["thresholded"] = 0 if floors is None else floors > 0
-        return pulses[np.isfinite(pulses["azimuth_deg"])]
+        pointed = np.isfinite(pulses["azimuth_deg"])
+        return pulses if pointed.all() else pulses[pointed]
 
 
 class SectorCutter:

@@ -15,7 +15,7 @@ from detector.contacts.contact import Contact
 from detector.contacts.fixed_echoes import LAND, SEA, SIZE, FixedEchoes
 from detector.contacts.navigator import Navigator
 from detector.contacts.picture import Painter, Picture
-from detector.contacts.records import CONFIRMED, FREE, PLOT, TENTATIVE, TRACK, WAITING
+from detector.contacts.records import CONFIRMED, FREE, PLOT, TENTATIVE, TRACK, WAITING, joined
 from detector.contacts.reports import contacts_of
 from detector.contacts.sectors import PULSE, Rings, SectorCutter, turned
 from detector.contacts.wander import Wander
@@ -94,8 +94,8 @@ class ContactTracker:
         contacts = self._advance(rest, np.inf) if len(rest) else []
         if len(self._held):
             contacts += self._follow(self._held[:0])
-        self._held, self._waiting = self._held[:0], self._waiting[:0]
         self._begin_tracks(self._progress["sectors"][0])
+        self._held, self._waiting = self._held[:0], self._waiting[:0]
         return contacts
 
     def land(self) -> dict[str, Any] | None:
@@ -177,7 +177,7 @@ class ContactTracker:
             if p.azimuth_deg is not None and p.range_m is not None and p.range_m > 0
         ]
         if rows:
-            self._waiting = np.concatenate([self._waiting, np.array(rows, WAITING)])
+            self._waiting = joined(self._waiting, np.array(rows, WAITING))
 
     def _advance(self, sector: np.ndarray, known_until: float) -> list[Contact]:
         """Take in a sector, and the plots that ended by the pulse `known_until`."""
@@ -236,7 +236,7 @@ class ContactTracker:
         waiting = waiting[: tuning.MOST_PLOTS]
         plots = np.zeros(len(waiting), PLOT)
         plots[list(WAITING.names or ())] = waiting
-        pulses = sector[np.searchsorted(sector["pulse"], plots["pulse"])]
+        pulses = sector.take(np.searchsorted(sector["pulse"], plots["pulse"]))
         for name in ("seconds", "travel_deg", "sweep"):
             plots[name] = pulses[name]
         off_pulse = turned(plots["azimuth_deg"] - pulses["azimuth_deg"])
@@ -245,7 +245,7 @@ class ContactTracker:
         plots["place"] = own + plots["range_m"][:, None] * association.beam_axes(plots)[:, 0]
         plots["lobe"] = association.side_lobes(plots, self._tracks, own.mean(axis=0))
         plots["sector"], plots["doubt_deg2"] = number, doubt
-        self._plots = np.concatenate([self._plots, plots])
+        self._plots = joined(self._plots, plots)
 
     def _follow(self, following: np.ndarray) -> list[Contact]:
         """Update the tracks of the held sector; those of the following one compete for plots."""
@@ -257,8 +257,8 @@ class ContactTracker:
         if len(following):
             into = following["travel_deg"] - following["travel_deg"][0]
             rivals = following[: np.count_nonzero(into < tuning.RIVAL_DEG)]
-            looks = np.concatenate([looks, association.looks_in(rivals, self._tracks)])
-        looked = self._tracks[looks["track"]]
+            looks = joined(looks, association.looks_in(rivals, self._tracks))
+        looked = self._tracks.take(looks["track"])
         elapsed = (looks["seconds"] - looked["seconds"]).clip(0)
         ahead = motion.predicted(association.motion_of(looked), elapsed)
         free = np.flatnonzero(self._plots["owner"] == FREE)
@@ -281,11 +281,11 @@ class ContactTracker:
         own = self._navigator.state[0]
         alive = tracks.alive(self._tracks, sector["seconds"][-1], own["scan_s"])
         reported &= alive[looks["track"]]
-        self._tracks = self._tracks[alive]
+        self._tracks = self._tracks.compress(alive)
         self._begin_tracks(progress["sectors"] - 1)
         self._clutter.sweep(progress["start_deg"], len(self._held_lit) * tuning.BIN_DEG)
         own_mps = complex(own["north_mps"], own["east_mps"])
-        return contacts_of(looked[reported], sector[looks["row"][reported]], own_mps)
+        return contacts_of(looked[reported], sector.take(looks["row"][reported]), own_mps)
 
     def _hidden(self, looks: np.ndarray) -> np.ndarray:
         """Whether each track was expected inside another echo."""
@@ -320,10 +320,13 @@ class ContactTracker:
         plots, self._plots = self._plots[done], self._plots[~done]
         plots = plots[plots["owner"] != CONFIRMED]
         self._clutter.learn(plots, self._rings.reach_m)
-        plots = plots[(plots["owner"] == FREE) & ~association.within(plots, claimed).any(axis=1)]
+        spare = (plots["owner"] == FREE) & ~association.within(plots, claimed).any(axis=1)
+        if self._held["thresholded"].any():  # where no vessel could show against the land
+            spare &= self._fixed.ground.take(self._fixed.squares(*plots["place"].T)) == SEA
+        plots = plots[spare]
         rate = self._clutter.around(plots, self._rings.reach_m).rate
         new = tracks.begun(plots, rate, self._rings.step_m, self.settings)
-        self._tracks = np.concatenate([self._tracks, new])
+        self._tracks = joined(self._tracks, new)
         if len(self._tracks) > tuning.MOST_TRACKS:
             self._warn_once("too many tracks: the least likely are dropped; lower the pfa")
             best = np.lexsort((-self._tracks["score"], self._tracks["id"] == 0))

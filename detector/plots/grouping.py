@@ -41,7 +41,7 @@ def _widen(group: np.void, cell: int, pulse: int, time_ns: int, azimuth: float) 
 @inline
 def _add(group: np.void, look: np.void, cell: int, doppler: float, snr_db: float) -> None:
     _widen(group, cell, look["pulse"], look["time_ns"], look["azimuth"])
-    weight = math.exp(min(max(snr_db, -300.0), 300.0) * (math.log(10) / 20))
+    weight = math.exp(min(max(snr_db, -300.0), 300.0) * (math.log(10) / 20)) if snr_db else 1.0
     group["hits"] += 1
     group["snr_db"] = max(group["snr_db"], snr_db)
     group["weight"] += weight
@@ -121,13 +121,15 @@ def _is_accepted(now: int, cell: int, bin: int, rules: np.void, sites: np.ndarra
 
 @inline
 def _join(
-    now: int, cell: int, bin: int, rules: np.void, sites: np.ndarray, groups: np.ndarray
+    now: int, cell: int, bin: int, root: int, rules: np.void, sites: np.ndarray, groups: np.ndarray
 ) -> int:
-    """Merge the open groups within reach of a site. Returns the one left, or -1 for none."""
-    root, spread = -1, min(DOPPLER_REACH, rules["n_bins"] - 1)
-    for near in range(
-        max(cell - rules["reach"], 0), min(cell + rules["reach"] + 1, rules["n_cells"])
-    ):
+    """Merge the open groups within reach of a site. Returns the one left, or -1 for none.
+
+    `root` is -1, or the result for the cell before, which leaves only one more cell to look at.
+    """
+    spread, reach = min(DOPPLER_REACH, rules["n_bins"] - 1), rules["reach"]
+    first = max(cell - reach, 0) if root < 0 else cell + reach
+    for near in range(first, min(cell + reach + 1, rules["n_cells"])):
         for beside in range(bin - spread, bin + spread + 1):
             site = sites[near, _wrap(beside, rules["n_bins"])]
             if site["held_until"] <= now:
@@ -151,6 +153,8 @@ def _join(
 @inline
 def _gather(
     now: int,
+    turn: int,
+    first: int,
     cell: int,
     bin: int,
     group: np.void,
@@ -159,22 +163,21 @@ def _gather(
     strengths: np.ndarray,
     looks: np.ndarray,
 ) -> None:
-    """Add to a group the loose detections of the last N looks at a site and beside it."""
+    """Add to a group the loose detections of the last N looks, from `first` to beyond `cell`."""
     n_bins, window = rules["n_bins"], rules["window"]
     spread = min(1, n_bins - 1)
-    for near in range(max(cell - 1, 0), min(cell + 2, rules["n_cells"])):
+    for near in range(max(first, 0), min(cell + 2, rules["n_cells"])):
         for beside in range(bin - spread, bin + spread + 1):
             near_bin = _wrap(beside, n_bins)
             site = sites[near, near_bin]
-            look, loose = site["look"], site["loose"]
+            age, loose = now - site["look"], site["loose"]
             site["loose"] = 0
-            while loose and now - look < window:
+            while loose and age < window:
                 if loose & 1:
-                    turn = look % window
-                    _add(
-                        group, looks[turn], near, near_bin / n_bins, strengths[near, near_bin, turn]
-                    )
-                look, loose = look - 1, loose >> 1
+                    then = turn - age  # if negative, from the end
+                    doppler = near_bin / n_bins if near_bin else 0.0
+                    _add(group, looks[then], near, doppler, strengths[near, near_bin, then])
+                age, loose = age + 1, loose >> 1
 
 
 @inline
@@ -249,13 +252,17 @@ def advance(
         for hit in range(first, start):
             bin = _bin(doppler, hit, n_bins)
             site = sites[cell[hit], bin]
-            site["accepted"] = _is_accepted(now, cell[hit], bin, rules, sites)
+            held = site["held_until"] > now
+            site["accepted"] = held or _is_accepted(now, cell[hit], bin, rules, sites)
+        slot = -1
         for hit in range(first, start):
             bin = _bin(doppler, hit, n_bins)
             site = sites[cell[hit], bin]
             if not site["accepted"]:
+                slot = -1
                 continue
-            slot = _join(now, cell[hit], bin, rules, sites, groups)
+            follows = slot >= 0 and n_bins == 1 and cell[hit] == cell[hit - 1] + 1
+            slot = _join(now, cell[hit], bin, slot if follows else -1, rules, sites, groups)
             if slot < 0:
                 slot = slots[counts["n_open"]]
                 counts["n_open"] += 1
@@ -265,7 +272,8 @@ def advance(
             group = groups[slot]
             site["group"] = slot
             site["held_until"] = group["ends"] = now + rules["lifetime"]
-            _gather(now, cell[hit], bin, group, rules, sites, strengths, looks)
+            near = cell[hit] + (1 if follows else -1)
+            _gather(now, turn, near, cell[hit], bin, group, rules, sites, strengths, looks)
             if group["hits"]:
                 group["due"] = min(group["due"], now + rules["period"])
             counts["due"] = min(counts["due"], group["due"], group["ends"])

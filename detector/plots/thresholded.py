@@ -85,10 +85,12 @@ def whole_echoes(found: Detections, block: PulseBlock, floors: np.ndarray) -> De
     lit = _echoes(block.samples)
     lit[floors == 0] = False
     where = np.flatnonzero(lit)
-    rows = np.repeat(np.arange(block.n_pulses), np.diff(_row_starts(where, lit.shape)))
-    pulse, cell = block.seq + rows, where - rows * block.n_cells
+    starts = np.arange(block.n_pulses + 1) * block.n_cells
+    counts = np.diff(np.searchsorted(where, starts))
+    pulse = np.repeat(block.seq + np.arange(block.n_pulses), counts)
+    cell, levels = where - np.repeat(starts[:-1], counts), block.samples.take(where)
     with np.errstate(divide="ignore"):
-        snr_db = 10 * np.log10(_power(block, block.samples.ravel()[where]) / floors[rows])
+        snr_db = 10 * np.log10(_power(block, levels) / np.repeat(floors, counts))
     if not floors.all():
         raw = floors[found.pulse - block.seq] == 0
         order = np.argsort(np.concatenate([pulse, found.pulse[raw]]), kind="stable")
@@ -97,10 +99,6 @@ def whole_echoes(found: Detections, block: PulseBlock, floors: np.ndarray) -> De
             for ours, theirs in ((pulse, found.pulse), (cell, found.cell), (snr_db, found.snr_db))
         )
     return Detections(pulse, cell, snr_db.clip(-300, 300), found.warm)
-
-
-def _row_starts(where: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return np.searchsorted(where, np.arange(shape[0] + 1) * shape[1])
 
 
 def _echoes(samples: np.ndarray) -> np.ndarray:
