@@ -24,13 +24,15 @@ RUN_SAMPLES = 1 << 19  # in the maps that are handed on together, unless one alo
 class FilterBank:
     """A Hann-windowed DFT over each dwell. The open dwell is held raw, with its corrections."""
 
-    def __init__(self, settings: Settings, pulses: Layout) -> None:
+    def __init__(
+        self, settings: Settings, pulses: Layout, spectra: EvenSpectra | None = None
+    ) -> None:
         n_cells, n_bins = pulses.n_cells, settings.doppler_bins
         self.layout = Layout(n_cells, n_bins, look_pulses=n_bins)
         self.dwells = Dwells(settings)
         self._masked_bins = settings.masked_bins
         self._receiver = Receiver(settings, n_cells)
-        self._spectra = EvenSpectra(n_bins, n_cells)
+        self._spectra = spectra or EvenSpectra(n_bins, n_cells)
         looks = interval_looks(settings.decimation, n_bins)
         self._interval = looks * n_bins
         most = min(looks, max(RUN_SAMPLES // (n_bins * n_cells * pulses.n_channels), 1))

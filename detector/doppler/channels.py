@@ -14,6 +14,7 @@ from detector.config.detection import Settings
 from detector.data.looks import Layout, Looks
 from detector.data.results import Detections
 from detector.doppler.bank import FilterBank
+from detector.doppler.spectra import EvenSpectra
 from detector.thresholds.tuning import interval_looks
 from ingest.arrange import intervals
 
@@ -45,7 +46,8 @@ class SummedBanks:
     """A filter bank for each channel, and the sum of their maps."""
 
     def __init__(self, settings: Settings, pulses: Layout) -> None:
-        self._banks = [FilterBank(settings, pulses) for _ in range(pulses.n_channels)]
+        spectra = EvenSpectra(settings.doppler_bins, pulses.n_cells)  # they take turns with it
+        self._banks = [FilterBank(settings, pulses, spectra) for _ in range(pulses.n_channels)]
         self.layout = self._banks[0].layout._replace(summed=pulses.n_channels)
 
     @property

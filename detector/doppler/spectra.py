@@ -1,4 +1,4 @@
-"""Raw I/Q to Doppler power in one pass over memory, a strip of 16 cells at a time."""
+"""Raw I/Q to Doppler power in one pass over memory, a few strips of 16 cells at a time."""
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from ingest.lanes import (
     WIDTH,
     bits,
     evens,
+    every,
     filled,
+    load,
     larger,
     load_some,
     magnitude,
@@ -19,6 +21,7 @@ from ingest.lanes import (
     store_some,
 )
 
+STRIPS = 8  # side by side, so that memory is read and written in long runs
 FAINTEST, LARGEST = 1e-30, 1e38  # a power of 0 would mean that there is no sample
 
 
@@ -29,8 +32,8 @@ def _spectra(
     window: np.ndarray,
     phasors: np.ndarray,
     rows: np.ndarray,
-    weights: np.ndarray,
-    strip: np.ndarray,
+    zeros: np.ndarray,
+    strips: np.ndarray,
     spare: np.ndarray,
     doubtful: np.ndarray,
     power: np.ndarray,
@@ -42,34 +45,46 @@ def _spectra(
     gives their number.
     """
     n_bins, n_cells = power.shape
-    for pulse in range(n_bins):
-        for term in range(5):
-            weights[pulse, term] = terms[pulse, term] * (window[pulse] if term > 1 else 1.0)
-    n_doubtful = 0
-    for left in range(0, n_cells, WIDTH):
-        count, least = n_cells - left, filled(1)
+    pitch, n_doubtful = strips.shape[1], 0
+    for left in range(0, n_cells, len(strips) * WIDTH):
+        count = min(n_cells - left, len(strips) * WIDTH)
+        n_strips = (count + WIDTH - 1) // WIDTH
         for pulse in range(n_bins):
-            at = 2 * (pulse * n_cells + left)
-            low = load_some(raw, at, 2 * count)
-            high = load_some(raw, at + WIDTH, 2 * count - WIDTH)
-            i, q = evens(low, high), odds(low, high)
-            least = smaller(magnitude(i) + magnitude(q), least)
-            i, q = i - weights[pulse, 0], q - weights[pulse, 1]
-            ii, iq, qq = weights[pulse, 2], weights[pulse, 3], weights[pulse, 4]
-            put_iq(strip, pulse, ii * i + iq * q, iq * i + qq * q)
-        odd = halve(strip, phasors)
-        if odd > 1:
-            finish(strip, phasors, odd, spare)
+            offset_i, offset_q = filled(terms[pulse, 0]), filled(terms[pulse, 1])
+            ii, iq = (
+                filled(terms[pulse, 2] * window[pulse]),
+                filled(terms[pulse, 3] * window[pulse]),
+            )
+            qq, at = filled(terms[pulse, 4] * window[pulse]), 2 * (pulse * n_cells + left)
+            for strip in range(n_strips):
+                rest = 2 * (count - strip * WIDTH)
+                if rest >= 2 * WIDTH:
+                    low, high = load(raw, at), load(raw, at + WIDTH)
+                else:
+                    low, high = load_some(raw, at, rest), load_some(raw, at + WIDTH, rest - WIDTH)
+                i, q, at = evens(low, high), odds(low, high), at + 2 * WIDTH
+                size = larger(magnitude(i), magnitude(q))
+                i, q = i - offset_i, q - offset_q
+                # A zero goes on as it is, but its cell is noted.
+                if not every(size > 0):
+                    zeros[strip] |= bits(size == 0)
+                put_iq(strips, strip * pitch + pulse, ii * i + iq * q, iq * i + qq * q)
+        for strip in range(n_strips):
+            odd = halve(strips[strip], phasors)
+            if odd > 1:
+                finish(strips[strip], phasors, odd, spare)
+            i, q = iq_at(strips, strip * pitch)  # the sum of all the pulses
+            sound, zeros[strip] = bits(magnitude(i) + magnitude(q) < np.inf) & ~zeros[strip], 0
+            if sound != 0xFFFF:
+                for lane in range(min(count - strip * WIDTH, WIDTH)):
+                    doubtful[n_doubtful] = left + strip * WIDTH + lane
+                    n_doubtful += 1 - (sound >> lane & 1)
         for index in range(n_bins):
-            i, q = iq_at(strip, rows[index])
-            bounded = smaller(larger(i * i + q * q, FAINTEST), LARGEST)
-            store_some(power, index * n_cells + left, bounded, count)
-        i, q = iq_at(strip, 0)  # the sum of all the pulses
-        sound = bits((least > 0) & (magnitude(i) + magnitude(q) < np.inf))
-        if sound != 0xFFFF:
-            for lane in range(min(count, WIDTH)):
-                doubtful[n_doubtful] = left + lane
-                n_doubtful += 1 - (sound >> lane & 1)
+            row, at = rows[index], index * n_cells + left
+            for strip in range(n_strips):
+                i, q = iq_at(strips, strip * pitch + row)
+                bounded = smaller(larger(i * i + q * q, FAINTEST), LARGEST)
+                store_some(power, at + strip * WIDTH, bounded, count - strip * WIDTH)
     return n_doubtful
 
 
@@ -81,8 +96,9 @@ class EvenSpectra:
             hann(np.arange(n_bins)),
             lane_fft.phasors_for(n_bins),
             np.fft.fftshift(lane_fft.rows_of_bins(n_bins)),
-            np.zeros((n_bins, 5), np.float32),
-            *aligned_zeros((2, n_bins, 2, WIDTH)),
+            np.zeros(STRIPS, np.int64),
+            aligned_zeros((STRIPS, n_bins | 1, 2, WIDTH)),  # odd, or they share cache sets
+            aligned_zeros((n_bins, 2, WIDTH)),
         )
         self._doubtful = np.zeros(n_cells, np.int64)
 

@@ -35,7 +35,7 @@ from ingest.lanes import (
     where,
 )
 
-STRIP = 512  # cells
+STRIP = 256  # cells: the rows that a usual ring reaches then stay in the first-level cache
 STRIDE = 4 * WIDTH  # cells summed side by side
 
 
@@ -73,7 +73,10 @@ def _copy_row(
     for at in range(0, before, WIDTH):
         store(tile, to + at, filled(blank))
     for at in range(before, width, WIDTH):
-        values = load_some(power, row * n_cells + start + at, inside - at)
+        place = row * n_cells + start + at
+        values = (
+            load(power, place) if inside - at >= WIDTH else load_some(power, place, inside - at)
+        )
         n_live += count_bits(bits(values > 0))
         store(tile, to + at, where(values > 0, values, blank))
     return inside - before - n_live
@@ -124,7 +127,7 @@ def means(
         guard_bins + n_bins,
         tile.shape[1],
     )
-    arms, columns, sides, middles = 0, pitch, 2 * pitch, 3 * pitch
+    arms, columns, sides, wholes = 0, pitch, 2 * pitch, 3 * pitch
     none, n_zeros = (filled(0), filled(0), filled(0), filled(0)), 0
     for left in range(0, n_cells, STRIP):
         size = min(STRIP, n_cells - left)
@@ -144,18 +147,19 @@ def means(
                 _put(work, columns + at, sums)
             for at in range(0, width - n + 1, STRIDE):
                 _put(work, sides + at, _sums(work, columns + at, 1, n, none))
-                if kind == CA:
-                    _put(work, middles + at, _sums(work, arms + n + at, 1, 2 * guard + 1, none))
+            for at in range(0, size if kind == CA else 0, STRIDE):
+                sums = _sums(work, sides + at, reach + guard + 1, 2, none)
+                _put(work, wholes + at, _sums(work, arms + n + at, 1, 2 * guard + 1, sums))
             row = rows[newest - reach_bins]
             weight = 2 * row * n_cells * (len(weights) > 1) + left
             for at in range(0, size, WIDTH):
-                near, far = load(work, sides + at), load(work, sides + reach + guard + 1 + at)
                 on_near = load_some(weights, weight + at, size - at)
                 if kind == CA:
-                    level = (near + far + load(work, middles + at)) * on_near
+                    level = load(work, wholes + at) * on_near
                 else:
                     on_far = load_some(weights, weight + n_cells + at, size - at)
-                    near, far = near * on_near, far * on_far
+                    near = load(work, sides + at) * on_near
+                    far = load(work, sides + reach + guard + 1 + at) * on_far
                     both = (on_near > 0) & (on_far > 0)
                     level = larger(near, far)
                     if kind != GO:
