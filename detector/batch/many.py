@@ -31,10 +31,12 @@ class Task:
     output: Path | None
     plots_output: Path | None
     contacts_output: Path | None = None
+    picture_output: Path | None = None
 
     @property
     def outputs(self) -> list[Path]:
-        return [path for path in (self.output, self.plots_output, self.contacts_output) if path]
+        paths = (self.output, self.plots_output, self.contacts_output, self.picture_output)
+        return [path for path in paths if path]
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class Method:
         plots_output: Path | None,
         progress: Callable[[int], object] | None = None,
         contacts_output: Path | None = None,
+        picture_output: Path | None = None,
     ) -> Summary:
         return detect_recording(
             recording,
@@ -75,6 +78,7 @@ class Method:
             progress=progress,
             contact_settings=self.contact_settings,
             contacts_output=contacts_output,
+            picture_output=picture_output,
             rehearse=self.rehearse,
         )
 
@@ -83,7 +87,12 @@ class Method:
             with open_recording(task.file, self.read_options) as recording:
                 warnings = (*recording.warnings, *doubts_about(recording, self.settings))
                 summary = self.detect(
-                    recording, task.output, task.plots_output, progress, task.contacts_output
+                    recording,
+                    task.output,
+                    task.plots_output,
+                    progress,
+                    task.contacts_output,
+                    task.picture_output,
                 )
         except (InputError, MissingExtraError, OSError) as error:
             return Outcome(error=in_words(error))
@@ -95,19 +104,15 @@ def is_pattern(path: Path | None) -> bool:
 
 
 def plan(
-    files: Iterable[Path],
-    output: Path | None,
-    plots_output: Path | None,
-    contacts_output: Path | None = None,
+    files: Iterable[Path], output: Path | None, plots_output: Path | None, *others: Path | None
 ) -> list[Task]:
-    """Fill in {name} and {dir}, and make the folders, if no result would replace another file's."""
+    """Fill in {name} and {dir}, and make the folders, if no result would replace another file's.
+
+    `others` are the further outputs of a `Task`.
+    """
+    patterns = (output, plots_output, *others)
     tasks = [
-        Task(
-            file.absolute(),
-            output and _filled(output, file),
-            plots_output and _filled(plots_output, file),
-            contacts_output and _filled(contacts_output, file),
-        )
+        Task(file.absolute(), *(pattern and _filled(pattern, file) for pattern in patterns))
         for file in files
     ]
     readers = {task.file.resolve(): task for task in tasks}
@@ -116,7 +121,7 @@ def plan(
         for path in task.outputs:
             path = path.resolve()
             if writers.get(path) is task:
-                raise InputError("detections, plots and contacts cannot go to the same place")
+                raise InputError("two kinds of result cannot go to the same place")
             if path in writers:
                 raise InputError(
                     f"{writers[path].file} and {task.file} would both be written to {path}: "

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from detector.batch.doubts import advice_on_learning, doubts_about
+from detector.config import Config
 from detector.config.detection import Settings
 from detector.contacts import Contact, ContactSettings
 from detector.data.results import Detections
@@ -21,6 +22,7 @@ from ingest.errors import InputError
 from ingest.files import Recording
 
 if TYPE_CHECKING:
+    from detector.output.picture import Picture
     from detector.pipeline.chain import Chain
 
 __all__ = ["Summary", "detect_recording", "doubts_about"]
@@ -65,6 +67,7 @@ def detect_recording(
     progress: Callable[[int], object] | None = None,
     contact_settings: ContactSettings | None = None,
     contacts_output: Path | None = None,
+    picture_output: Path | None = None,
     rehearse: bool | None = None,
 ) -> Summary:
     """Detect, and write what is found. An output file appears only once it is complete.
@@ -79,15 +82,18 @@ def detect_recording(
     coherent = settings.doppler_bins or settings.observation_pulses or settings.follow_frames
     if settings.wavelength_m is None and coherent:
         settings = replace(settings, wavelength_m=recording.wavelength_m)
-    paths = [path.resolve() for path in (output, plots_output, contacts_output) if path]
+    paths = [
+        path.resolve() for path in (output, plots_output, contacts_output, picture_output) if path
+    ]
     if len(set(paths)) < len(paths):
-        raise InputError("detections, plots and contacts cannot go to the same place")
-    if contacts_output:
-        _check_trackable(recording)
-    contact_settings = replace(
-        contact_settings or ContactSettings(),
-        track_contacts=contacts_output is not None,
-    )
+        raise InputError("two kinds of result cannot go to the same place")
+    lack = _lack_for_contacts(recording) if contacts_output or picture_output else None
+    if contacts_output and lack:
+        raise InputError(lack)
+    preset = Config().updated(Settings, preset=settings.preset)
+    contact_settings = contact_settings or preset.get(ContactSettings)
+    pictured = picture_output and contact_settings.track_contacts and not lack
+    contact_settings = replace(contact_settings, track_contacts=bool(contacts_output or pictured))
     chain, started = Chain(settings, plot_settings, contact_settings), time.perf_counter()
     with ExitStack() as files:
 
@@ -97,6 +103,10 @@ def detect_recording(
         run = _Run(
             chain, opened(output, output_format), opened(plots_output), opened(contacts_output)
         )
+        if picture_output:
+            from detector.output.picture import open_picture
+
+            run.picture = files.enter_context(open_picture(picture_output, recording))
         look = settings.observation_pulses or settings.doppler_bins or recording.frame_pulses or 1
         short = max(SHORT_PULSES, SHORT_LOOKS * look)
         if rehearse or (rehearse is None and recording.n_pulses <= short):
@@ -134,6 +144,7 @@ class _Run:
         self._next_seq: int | None = None
         self._contact_names: list[str] = []
         self._learning = True
+        self.picture: Picture | None = None
 
     def add(self, block: PulseBlock) -> None:
         summary, start = self._summary, 0
@@ -152,7 +163,7 @@ class _Run:
     def finish(self) -> Summary:
         chain, summary = self._chain, self._summary
         assert chain.detector is not None
-        if self._plots or self._contacts:
+        if self._plots or self._contacts or self.picture:
             self._write_plots(chain.flush())
         status = chain.detector.status()
         summary.tests, summary.invalid_samples = status.tests, status.invalid_samples
@@ -162,7 +173,10 @@ class _Run:
         return summary
 
     def _add(self, block: PulseBlock) -> None:
-        summary, found = self._summary, self._chain.detect(block)
+        summary, chain, picture = self._summary, self._chain, self.picture
+        found = chain.detect(block, picture is not None and picture.wants_levels(chain))
+        if picture:
+            picture.add(block, found, chain)
         if self._detections:
             self._log.add(block)
             columns = _columns(found, block, self._log)
@@ -171,7 +185,7 @@ class _Run:
             self._detections.write(columns)
         if self._contacts and not self._contact_names:
             self._contact_names = _contact_columns(block)
-        if self._plots or self._contacts:
+        if self._plots or self._contacts or self.picture:
             self._write_plots(self._chain.group(found, block))
         if self._next_seq is not None:
             summary.missing_pulses += max(0, block.seq - self._next_seq)
@@ -184,17 +198,20 @@ class _Run:
         if self._plots:
             self._summary.plots = (self._summary.plots or 0) + len(plots)
             self._plots.write(_table(plots, [field.name for field in fields(Plot)]))
+        contacts = self._chain.take_contacts()
+        if self.picture:
+            self.picture.mark(plots, contacts)
         if self._contacts:
-            contacts = self._chain.take_contacts()
             self._ids.update(contact.id for contact in contacts)
             self._contacts.write(_table(contacts, self._contact_names))
 
 
-def _check_trackable(recording: Recording) -> None:
+def _lack_for_contacts(recording: Recording) -> str | None:
     if not recording.rotates:
-        raise InputError("contacts need a recording with azimuth, from an antenna that turns")
+        return "contacts need a recording with azimuth, from an antenna that turns"
     if not recording.read(1).range_step_m:
-        raise InputError("contacts need the length of a cell: give --range-step-m")
+        return "contacts need the length of a cell: give --range-step-m"
+    return None
 
 
 def _start_of(recording: Recording, n_pulses: int) -> Iterator[PulseBlock]:

@@ -7,6 +7,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "staring": {},
     "rotating": {
         "axis": "range",
+        "pfa": 3e-3,
         "plot_gap_cells": 1,
         "plot_gap_pulses": 1,
         "plot_max_length_m": 600.0,

@@ -138,6 +138,8 @@ def side_lobes(plots: np.ndarray, tracks: np.ndarray, own_m: np.ndarray) -> np.n
     reach = np.where(tracks["missed"] < 2, tracks["length_m"] / 2, 0)
     plot, track = np.nonzero(np.abs(np.hypot(east, north) - plots["range_m"][:, None]) < reach)
     turn = turned(np.rad2deg(np.arctan2(east, north))[track] - plots["bearing_deg"][plot])
-    reached = np.abs(turn) < tuning.LOBE_WIDTHS * tracks["width_deg"][track]
+    reached = np.abs(turn) < np.minimum(
+        tuning.LOBE_WIDTHS * tracks["width_deg"][track], tuning.LOBE_DEG
+    )
     reached &= tracks["size"][track] > plots["size"][plot] + tuning.LOBE_SIZE
     return np.bincount(plot[reached], minlength=len(plots)) > 0

@@ -110,7 +110,9 @@ class FixedEchoes:
         # The transmitter's pulse and the sea around the radar cast no shadow.
         casts = is_land & (near[patch] > fringe + 1)
         stretch = 1 + np.linspace(0, tuning.SHADOW_SHIPS * longest, 5)[1:, None] / ring[casts]
-        behind = ((each[casts] * stretch + (SIZE + 1) / 2).astype(np.intp) for each in (north, east))
+        behind = (
+            (each[casts] * stretch + (SIZE + 1) / 2).astype(np.intp) for each in (north, east)
+        )
         shore[tuple(each.clip(0, SIZE - 1) for each in behind)] = True
         for _ in range(fringe):
             for grid in (shore, shore.T):

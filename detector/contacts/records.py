@@ -25,13 +25,14 @@ FREE, TENTATIVE, CONFIRMED = range(3)
 
 # `id` is 0 until a track is confirmed. `seconds` dates its motion; `travel_deg` and `sweep` say
 # where the antenna was at its last look. `missed` counts the looks since its last plot, and `lost`
-# those of them on which nothing hid it. `noise` scales its plots' variance along and across the
+# those of them on which nothing hid it. `run` counts its plots since a miss, and `steady` is 1 once
+# that has been long. `noise` scales its plots' variance along and across the
 # beam. `afloat` is 1 once it has been seen under way off the shore. `state` is the mean over the
 # models of `motion`.
 TRACK = np.dtype(
     [
         *fields(
-            "id plots lobes missed lost moving afloat",
+            "id plots lobes run steady missed lost moving afloat",
             "seconds travel_deg sweep score best_score detection_rate length_m width_deg size",
         ),
         ("noise", "f8", 2),

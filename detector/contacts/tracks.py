@@ -35,6 +35,8 @@ def seen(
     _learn_noise(tracks, ahead, plots, variances)
     tracks["plots"] += 1
     tracks["lobes"] += plots["lobe"]
+    tracks["run"] += 1
+    tracks["steady"] |= tracks["run"] >= tuning.STEADY_PLOTS
     weight = np.maximum(tuning.TRACK_MEMORY, 1 / tracks["plots"])
     for name in ("length_m", "width_deg", "size"):
         tracks[name] += weight * (plots[name] - tracks[name])
@@ -47,6 +49,7 @@ def unseen(tracks: np.ndarray, ahead: Motion, hidden: np.ndarray) -> np.ndarray:
     """The tracks after a look without a plot. It says nothing where a larger echo hid them."""
     _set_motion(tracks, ahead)
     tracks["missed"] += 1
+    tracks["run"] = 0
     tracks["lost"] += ~hidden
     rate = tracks["detection_rate"]
     _score(tracks, np.where(hidden, 0, np.log(1 - rate)), np.where(hidden, rate, 0))
@@ -64,7 +67,7 @@ def judge_motion(tracks: np.ndarray, on_fixed_echo: np.ndarray, least_mps: float
 def credible(tracks: np.ndarray, least_plots: int) -> np.ndarray:
     """Whether the evidence is good enough to confirm a track, or to go on reporting it."""
     proven = (tracks["score"] > tuning.CONFIRM_SCORE) & (tracks["plots"] >= least_plots)
-    proven &= tracks["lobes"] <= tuning.LOBE_SHARE * tracks["plots"]
+    proven &= (tracks["lobes"] <= tuning.LOBE_SHARE * tracks["plots"]) | (tracks["steady"] > 0)
     return proven & (tracks["lost"] <= np.where(tracks["id"], tuning.REPORTED_MISSES, 0))
 
 

@@ -65,9 +65,10 @@ REPORTED_MISSES = 2
 UNSEEN_S, UNSEEN_SCANS = 180.0, 40  # a track that the beam does not cross ends after both
 MOST_TRACKS, MOST_PLOTS = 2000, 500  # the latter a sector
 
-# Side lobes: of an echo larger by this in log hits, within this many of its widths.
-LOBE_SIZE, LOBE_WIDTHS = 1.0, 8.0
-LOBE_SHARE = 0.5  # a track with more of its plots in side lobes is not reported
+# Side lobes: of an echo larger by this in log hits, within this many of its widths and degrees.
+LOBE_SIZE, LOBE_WIDTHS, LOBE_DEG = 1.0, 8.0, 90.0
+LOBE_SHARE = 0.5  # a track with more of its plots in side lobes is not reported,
+STEADY_PLOTS = 16  # unless it has had this many in a row: side lobes come and go
 
 # Density of the plots that are not contacts, around the radar.
 CLUTTER_RINGS, CLUTTER_WEDGES = 16, 24

@@ -2,7 +2,6 @@
 
 import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,7 @@ from tqdm import tqdm
 
 from detector.batch.many import Method, Outcome, Task, is_pattern, plan, run_here, run_on_ray
 from detector.batch.run import Summary, doubts_about
+from detector.cli.compiling import saying_when_compiling
 from detector.cli.file_options import FILE, file_options, open_file
 from detector.cli.headings import HeadedCommand
 from detector.cli.options import settings_options
@@ -29,7 +29,6 @@ COMMON = (
     *("preset", "pfa", "output", "plots", "contacts", "picture", "config"),
     *("doppler-bins", "db-per-count", "prf-hz", "range-step-m"),
 )
-SLOW_START_S = 3.0
 
 
 @click.command(cls=HeadedCommand, common=COMMON)
@@ -38,7 +37,7 @@ SLOW_START_S = 3.0
     "-o",
     "--output",
     type=FILE,
-    help="File for the detections.  [default: print them, unless --contacts is given]",
+    help="File for the detections.  [default: print them, unless --contacts or --picture is given]",
 )
 @click.option(
     "--format",
@@ -51,6 +50,9 @@ SLOW_START_S = 3.0
     "--contacts",
     type=FILE,
     help="Follow a rotating radar's plots from scan to scan, into this .csv or .jsonl file.",
+)
+@click.option(
+    "--picture", type=FILE, help="Draw the video with what was found, into this .png file."
 )
 @click.option(
     "--rehearse/--no-rehearse",
@@ -85,6 +87,7 @@ def command(
     output_format: str | None,
     plots: Path | None,
     contacts: Path | None,
+    picture: Path | None,
     rehearse: bool | None,
     stream: str,
     jobs: int | None,
@@ -110,12 +113,17 @@ def command(
     method = Method(
         read_options, settings, plot_settings, output_format, contact_settings, rehearse
     )
-    if output is None and (output_format or not contacts):
+    if output is None and (output_format or not (contacts or picture)):
         output = Path("-")
     if jobs and ray_address:
         raise click.UsageError("--jobs is for this machine; with --ray the cluster's CPUs decide")
+    if picture:
+        from detector.output.picture import check_picture
+
+        check_picture(picture)
     _end_on_sigterm_as_on_ctrl_c()
-    outputs = (output, plots, contacts)
+    click.get_current_context().with_resource(saying_when_compiling())
+    outputs = (output, plots, contacts, picture)
     if len(files) == 1 and not (ray_address or any(map(is_pattern, outputs))):
         _detect_one(Task(files[0], *outputs), method)
         return
@@ -144,7 +152,12 @@ def _detect_one(task: Task, method: Method) -> None:
         hidden = Path("-") in task.outputs and sys.stdout.isatty()
         with _progress_bar(recording.n_pulses, hidden) as progress:
             summary = method.detect(
-                recording, task.output, task.plots_output, progress, task.contacts_output
+                recording,
+                task.output,
+                task.plots_output,
+                progress,
+                task.contacts_output,
+                task.picture_output,
             )
     rate = summary.detections / max(1, summary.tests)
     lines = [
@@ -180,23 +193,10 @@ def _follow(outcomes: Iterator[tuple[Task, Outcome]], names: dict[Task, Path]) -
 
 
 @contextmanager
-def _progress_bar(n_pulses: int, hidden: bool) -> Iterator[Callable[[int], None]]:
-    waiting = "Compiling (slow only the first time)"
+def _progress_bar(n_pulses: int, hidden: bool) -> Iterator[Callable[[int], object]]:
     style = {"unit": " pulses", "unit_scale": True, "leave": False}
-    with tqdm(desc=waiting, total=n_pulses, disable=hidden or None, **style) as bar:
-        notice = threading.Timer(SLOW_START_S, click.echo, [f"{waiting} ..."], {"file": sys.stderr})
-        if bar.disable:
-            notice.start()
-
-        def advance(n_done: int) -> None:
-            notice.cancel()
-            bar.set_description("Detecting", refresh=False)
-            bar.update(n_done)
-
-        try:
-            yield advance
-        finally:
-            notice.cancel()
+    with tqdm(desc="Detecting", total=n_pulses, disable=hidden or None, **style) as bar:
+        yield bar.update
 
 
 def _made_of_them(summary: Summary) -> list[str]:
