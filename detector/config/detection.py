@@ -126,6 +126,12 @@ class Settings(Declared):
         minimum=0,
         maximum=256,
     )
+    echo_cells: int = setting(
+        1,
+        "Cells to integrate along an echo, an odd number. 0 estimates its length from the video.",
+        minimum=0,
+        maximum=25,
+    )
     wavelength_m: float | None = setting(
         None, "Carrier wavelength, to report velocity in coherent mode.", minimum=1e-7
     )
