@@ -3,7 +3,7 @@
 import numpy as np
 
 from detector.observation import tuning
-from detector.observation.medians import along_range, deviation, median
+from detector.observation.medians import MEDIAN_SIZE, along_range, deviation, median
 from detector.observation.memory import Memory
 
 LEAST_SPREAD = 1e-4  # a score that never changes still has its rounding
@@ -13,7 +13,7 @@ class Background:
     """The `level` and `spread` (tests, cells) of the latest scores; NaN where there are none.
 
     Both are medians over time and then along range, so a target that has always been there has
-    no part in them.
+    no part in them. Only where the neighbours differ among themselves does a cell's own past count.
     """
 
     def __init__(self, n_tests: int, n_cells: int, observations: int) -> None:
@@ -39,14 +39,34 @@ class Background:
         """With `afresh`, past scores are measured again from the new level, which is better known
         than the one they met."""
         scores = self.scores.latest()
-        usual = median(np.moveaxis(scores, 0, -1))
-        self.level[:] = along_range(usual, tuning.LEVEL_STRIDES, sloping=True)
+        own = median(np.moveaxis(scores, 0, -1))
+        around = along_range(own, tuning.LEVEL_STRIDES, sloping=True)
+        apart = np.nan_to_num(own - around)
+        roughness = self._roughness(apart, scores - own)
+        reach = tuning.ROUGH_REACH * roughness
+        self.level[:] = around + apart.clip(-reach, reach)
         if afresh:
-            self._measure_spread(scores - self.level)
+            self._measure_spread(scores - self.level, roughness)
             self.residuals.replace(scores - self.expected(scores))
-        self._measure_spread(self.residuals.latest())
+        self._measure_spread(self.residuals.latest(), roughness)
 
-    def _measure_spread(self, residuals: np.ndarray) -> None:
+    def _roughness(self, apart: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """How far the cells around each one differ for good, as on land; 0 on the sea."""
+        sizes = along_range(abs(apart), tuning.LEVEL_STRIDES) / MEDIAN_SIZE
+        changing = along_range(deviation(np.moveaxis(changes, 0, -1)), tuning.LEVEL_STRIDES)
+        by_chance = tuning.ROUGH_BY_CHANCE * changing / np.sqrt(len(changes))
+        roughness = np.fmax(sizes - by_chance, 0)
+        # A median is unsure at the shore, so the land reaches a little further.
+        for stride in 1, 2:
+            edged = np.pad(roughness, ((0, 0), (stride, stride)))
+            roughness = np.maximum(
+                roughness, np.maximum(edged[:, : -2 * stride], edged[:, 2 * stride :])
+            )
+        return roughness
+
+    def _measure_spread(self, residuals: np.ndarray, roughness: np.ndarray) -> None:
         enough = np.count_nonzero(residuals < np.inf, axis=0) >= tuning.FIRST_OBSERVATIONS
-        usual = np.where(enough, deviation(np.moveaxis(residuals, 0, -1)), np.nan)
-        self.spread[:] = np.maximum(along_range(usual, tuning.WIDE_STRIDES), LEAST_SPREAD)
+        own = np.where(enough, deviation(np.moveaxis(residuals, 0, -1)), np.nan)
+        around = along_range(own, tuning.WIDE_STRIDES)
+        spread = around + np.nan_to_num(own - around).clip(0, roughness)
+        self.spread[:] = np.maximum(spread, LEAST_SPREAD)

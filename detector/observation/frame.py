@@ -14,9 +14,9 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from detector.observation.spectrum import iq_at, put_iq, transform
 from detector.observation.tuning import JUMP, MOST_CONTRAST, REFERENCE_LOOKS
 from ingest.compiled import inline, lean_kernel
+from ingest.lane_fft import halve, iq_at, put_iq
 from ingest.lanes import (
     WIDTH,
     Lanes,
@@ -130,8 +130,15 @@ def _whiten(
 
 
 @lean_kernel
-def _forward(white: np.ndarray, phasors: np.ndarray, paths: np.ndarray, tally: np.ndarray) -> None:
-    """One step of the recursion on `paths` (bins, 16), whose sum is the tally's GAIN."""
+def _forward(
+    white: np.ndarray,
+    damping: np.ndarray,
+    phasors: np.ndarray,
+    paths: np.ndarray,
+    tally: np.ndarray,
+) -> None:
+    """One step of the recursion on `paths` (bins, 16), whose sum is the tally's GAIN.
+    The contrast is multiplied by `damping` (bins,)."""
     n_bins = len(paths)
     scale = (1 - JUMP) / 9 / _row(tally, GAIN)
     first, second = _row(paths, 0), _row(paths, 1)
@@ -143,7 +150,7 @@ def _forward(white: np.ndarray, phasors: np.ndarray, paths: np.ndarray, tally: n
         prior = (a + e + (b + d) * 2.0 + c * 3.0) * scale + JUMP / n_bins
         below = _row(white, k) + _row(white, k + 1) + _row(white, k + 2)
         above = _row(white, k + 6) + _row(white, k + 7) + _row(white, k + 8)
-        sixth = smaller(_row(white, k + REACH) / (below + above), MOST_CONTRAST / 6)
+        sixth = smaller(_row(white, k + REACH) * damping[k] / (below + above), MOST_CONTRAST / 6)
         root = sixth * (6 / REFERENCE_LOOKS) + 1.0
         path = prior * root * root * root
         _put(paths, k, path)
@@ -163,6 +170,7 @@ def search_frame(
     rows: np.ndarray,
     phasors: np.ndarray,
     weights: np.ndarray,
+    damping: np.ndarray,
     log_sums: np.ndarray,
     paths: np.ndarray,
     tally: np.ndarray,
@@ -172,6 +180,6 @@ def search_frame(
     """One frame of every strip. `work` and `white` are room to work in."""
     for strip in range(len(ring)):
         _windowed(ring[strip], first_row, window, work, tally[strip])
-        transform(work, phasors)
+        halve(work, phasors)
         _whiten(work, rows, phasors, weights[strip], log_sums[strip], white, tally[strip])
-        _forward(white, phasors, paths[strip], tally[strip])
+        _forward(white, damping[strip], phasors, paths[strip], tally[strip])

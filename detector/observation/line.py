@@ -3,7 +3,7 @@
 import numpy as np
 
 from detector.observation import frame, tuning
-from detector.observation.spectrum import Frames
+from detector.observation.spectrum import Frames, contrast
 from ingest.compiled import aligned_zeros
 from ingest.lanes import WIDTH
 
@@ -23,6 +23,7 @@ class LineSearch:
         self.shape = np.zeros((n_strips, n_bins))  # log2 of the sea's mean spectrum
         self.shape_frames = np.zeros(n_strips)  # in `shape`
         self.weights = np.ones((n_strips, n_bins), np.float32)
+        self.damping = self.weights.copy()
         self.means = np.full((tuning.FIXED_OBSERVATIONS, n_cells), np.nan, np.complex64)
         self.fixed = aligned_zeros((n_strips, 2, WIDTH))
         self._work = aligned_zeros((n_bins, 2, WIDTH))
@@ -56,8 +57,8 @@ class LineSearch:
         for index in due:
             frame.search_frame(
                 self.ring, (index - 1) % 3 * frames.hop, frames.windows[index], frames.rows,
-                frames.phasors, self.weights, self.log_sums, self.paths, self.tally, self._work,
-                self._white,
+                frames.phasors, self.weights, self.damping, self.log_sums, self.paths, self.tally,
+                self._work, self._white,
             )  # fmt: skip
             self.log_ratio += np.log(self.tally[:, frame.GAIN])
             self.live_frames += self.tally[:, frame.LIVE].sum(axis=1)
@@ -78,7 +79,15 @@ class LineSearch:
     def learn(self, counts: np.ndarray) -> None:
         """From the observation just finished, in which the cells had so many samples."""
         self._learn_shape()
+        self._learn_damping()
         self._learn_fixed(counts)
+
+    def _learn_damping(self) -> None:
+        """A spur or a line of land in the next strip may reach a few cells into this one, too few
+        to show in its mean. So the contrast that the next strip's mean would have is taken out."""
+        beside = np.pad(self.weights, ((1, 1), (0, 0)), mode="edge")
+        known = np.maximum(*(contrast(self.weights / other) for other in (beside[:-2], beside[2:])))
+        self.damping[:] = np.where(known > tuning.KNOWN_CONTRAST, 1 / known, 1)
 
     def _learn_fixed(self, counts: np.ndarray) -> None:
         """A cell's mean is a fixed echo, of land or leakage, as far as it stays the same from

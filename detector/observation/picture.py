@@ -6,7 +6,7 @@ import numpy as np
 
 from detector.observation import tuning
 from detector.observation.line import LineSearch
-from detector.observation.spectrum import Frames
+from detector.observation.spectrum import Frames, contrast
 from ingest.lanes import WIDTH
 
 _STEPS = np.arange(-2, 3)
@@ -37,8 +37,7 @@ def spectrogram(samples: np.ndarray, frames: Frames) -> np.ndarray:
 def likeliest_path(white: np.ndarray) -> np.ndarray:
     """The bin in each frame of a whitened spectrogram, by Viterbi's algorithm."""
     n_frames, n_bins = white.shape
-    beside = np.mean([np.roll(white, bins, axis=1) for bins in (-4, -3, -2, 2, 3, 4)], axis=0)
-    evidence = tuning.REFERENCE_LOOKS * np.log1p(white / beside / tuning.REFERENCE_LOOKS)
+    evidence = tuning.REFERENCE_LOOKS * np.log1p(contrast(white) / tuning.REFERENCE_LOOKS)
     bins = np.arange(n_bins)
     sources = (bins + _STEPS[:, None]) % n_bins
     best, came_from = evidence[0], np.zeros(white.shape, int)

@@ -44,10 +44,13 @@ class Scorer:
             for start in range(at, cut, len(self._conditioned)):
                 stop = min(cut, start + len(self._conditioned))
                 invalid += self._take(samples[start - first : stop - first], start)
-            if cut % INTERVAL == 0 or cut == self._length:
-                self.meter.close_interval()
-            at = cut
+            at = self._reached(cut)
         return invalid
+
+    def _reached(self, at: int) -> int:
+        if at % INTERVAL == 0 or at == self._length:
+            self.meter.close_interval()
+        return at
 
     def _take(self, samples: np.ndarray, at: int) -> int:
         pulses = self._conditioned[: len(samples)]
@@ -62,10 +65,11 @@ class Scorer:
 
     def skip(self, at: int, end: int) -> None:
         """Pulses of one observation that never came."""
-        while self.line and at < end:
+        while at < end:
             cut = self._next_cut(at, end)
-            self.line.skip(at, cut)
-            at = cut
+            if self.line:
+                self.line.skip(at, cut)
+            at = self._reached(cut)
 
     def scores(self) -> tuple[np.ndarray, np.ndarray]:
         """(tests, cells), NaN in a cell with too few samples, and the share that each had."""

@@ -1,4 +1,4 @@
-"""Frames of an observation: their geometry, and their spectra for a strip of cells at a time."""
+"""How an observation is cut into the frames of its spectrogram."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from detector.observation import tuning
-from ingest.compiled import inline, lean_kernel
-from ingest.lanes import WIDTH, Lanes, load, store
+from ingest.lane_fft import phasors_for, rows_of_bins
 
 
 def ideal_hop(length: int, prf_hz: float | None, wavelength_m: float | None) -> float:
@@ -49,61 +48,14 @@ class Frames:
 
     @cached_property
     def phasors(self) -> np.ndarray:
-        """(bins, 2): cosine and sine of each bin's phase step from pulse to pulse."""
-        angle = 2 * np.pi * np.arange(self.n_bins) / self.n_bins
-        return np.stack([np.cos(angle), np.sin(angle)], axis=1).astype(np.float32)
+        return phasors_for(self.n_bins)
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """The row in which `transform` leaves each bin: its number with the bits reversed."""
-        bins, bits = np.arange(self.n_bins), self.n_bins.bit_length() - 1
-        return np.sum([(bins >> bit & 1) << (bits - 1 - bit) for bit in range(bits)], axis=0)
+        return rows_of_bins(self.n_bins)
 
 
-@inline
-def iq_at(rows: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
-    """Of an array (rows, I and Q, cells of a strip)."""
-    return load(rows, 2 * WIDTH * row), load(rows, 2 * WIDTH * row + WIDTH)
-
-
-@inline
-def put_iq(rows: np.ndarray, row: int, i: Lanes, q: Lanes) -> None:
-    store(rows, 2 * WIDTH * row, i)
-    store(rows, 2 * WIDTH * row + WIDTH, q)
-
-
-@inline
-def _put_turned(
-    rows: np.ndarray, row: int, i: Lanes, q: Lanes, phasors: np.ndarray, step: int
-) -> None:
-    cosine, sine = phasors[step, 0], phasors[step, 1]
-    put_iq(rows, row, i * cosine + q * sine, q * cosine - i * sine)
-
-
-@lean_kernel
-def transform(work: np.ndarray, phasors: np.ndarray) -> None:
-    """The DFT down the rows of `work` (bins, 2, 16), in place, leaving them in bit-reversed order.
-
-    Decimation in frequency, two halvings to a pass. A strip stays in the first-level cache, which
-    makes this several times quicker than a library's FFT and the passes around it.
-    """
-    n_bins = span = len(work)
-    while span >= 4:
-        quarter, stride = span // 4, n_bins // span
-        for start in range(0, n_bins, span):
-            for offset in range(quarter):
-                row, step = start + offset, offset * stride
-                (ai, aq), (bi, bq) = iq_at(work, row), iq_at(work, row + quarter)
-                (ci, cq), (di, dq) = iq_at(work, row + 2 * quarter), iq_at(work, row + 3 * quarter)
-                ai, aq, ci, cq = ai + ci, aq + cq, ai - ci, aq - cq
-                bi, bq, di, dq = bi + di, bq + dq, bi - di, bq - dq
-                put_iq(work, row, ai + bi, aq + bq)
-                _put_turned(work, row + quarter, ai - bi, aq - bq, phasors, 2 * step)
-                _put_turned(work, row + 2 * quarter, ci + dq, cq - di, phasors, step)
-                _put_turned(work, row + 3 * quarter, ci - dq, cq + di, phasors, 3 * step)
-        span = quarter
-    if span == 2:
-        for row in range(0, n_bins, 2):
-            (ai, aq), (bi, bq) = iq_at(work, row), iq_at(work, row + 1)
-            put_iq(work, row, ai + bi, aq + bq)
-            put_iq(work, row + 1, ai - bi, aq - bq)
+def contrast(power: np.ndarray) -> np.ndarray:
+    """Each bin over the mean of the bins 2, 3 and 4 away on either side, along the last axis."""
+    ring, n_bins = np.concatenate([power[..., -4:], power, power[..., :4]], -1), power.shape[-1]
+    return 6 * power / sum(ring[..., at : at + n_bins] for at in (0, 1, 2, 6, 7, 8))

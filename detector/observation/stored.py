@@ -66,6 +66,7 @@ def arrays(progress: Progress, scorer: Scorer, calibration: Calibration) -> dict
             "line.shape": line.shape,
             "line.shape_frames": line.shape_frames,
             "line.weights": line.weights,
+            "line.damping": line.damping,
             "line.means": line.means,
             "line.fixed": line.fixed,
         }

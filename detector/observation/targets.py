@@ -28,8 +28,8 @@ def passing(scores: np.ndarray, level: np.ndarray, high: np.ndarray) -> np.ndarr
 def staying(scores: np.ndarray, length: int) -> np.ndarray:
     """(zones, observations, cells): where a cell has been high for longer than clutter is.
 
-    Sums over blocks of `length` observations are judged by their own spread across the zone, which allows
-    for a sea that changes slowly and for land that differs from cell to cell.
+    Sums over blocks of `length` observations are judged by their own spread across the zone,
+    which allows for a sea that changes slowly and for land that differs from cell to cell.
     """
     n_tests, n_zones, n_rows, n_cells = scores.shape
     length = min(length, n_rows)

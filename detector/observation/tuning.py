@@ -15,6 +15,7 @@ FIXED_OBSERVATIONS = 4  # over which a cell's mean must hold to be a fixed echo
 # The line.
 REFERENCE_LOOKS = 3  # independent samples in the six reference bins
 JUMP = 1e-3  # chance, in each frame, that the line goes on at any other Doppler
+KNOWN_CONTRAST = 2.0  # in a strip's mean spectrum; one target among its cells gives less
 MOST_CONTRAST = 1e4  # of a bin over its reference; keeps the likelihoods within float32
 # Any sea gives it nearly the score of noise. One or two cells, which have no neighbours to go by,
 # fall back on that at the start, and when their median score shows that they hold a line.
@@ -36,6 +37,8 @@ WINDOW_RANGE = 32, 256  # observations
 WINDOW_SCORES = 256  # at least, of all cells together
 LEVEL_STRIDES = 1, 2, 4  # ignores targets up to 4 cells long
 WIDE_STRIDES = 1, 3, 9
+ROUGH_BY_CHANCE = 8.0  # spreads over the root of the window's length
+ROUGH_REACH = 6.0  # times the neighbours' roughness, up to which a cell has a level of its own
 LEAST_SHIFT = 1.0  # spreads: a smaller change in all neighbours at once is chance
 
 # Tail.
