@@ -10,6 +10,7 @@ from ingest.errors import InputError
 
 KeyFile = str | os.PathLike[str]
 
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _KEY_LINE = r"""^\s*{}-key\s*=\s*["']([0-9a-zA-Z.:+=^!/*?&<>()\[\]{{}}@%$#-]{{40}})["']"""
 
 
@@ -36,6 +37,11 @@ def attach(socket: zmq.Socket, address: str, *, bind: bool) -> str:
             f"cannot {action} {address}: {zmq.strerror(error.errno or 0)}{hint}"
         ) from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def is_readable(socket: zmq.Socket) -> bool:
+    """Like `socket.poll(0)`, which builds a poller each time."""
+    return bool(socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
 
 def read_key(path: KeyFile, kind: str) -> bytes:

@@ -37,6 +37,7 @@ class Input(Protocol):
     addresses: list[str]
     disconnects: int
     late_records: int
+    is_single: bool  # whether a packet is one message, so that there is nothing to join
 
     def receive(self, wait: bool) -> Any:
         """The next packet, or None; with `wait`, after waiting a few milliseconds for one."""
@@ -90,6 +91,7 @@ class Cat240Input:
     """Each destination is a feed of its own, since radars often share the factory's SAC and SIC."""
 
     disconnects = 0
+    is_single = False
 
     def __init__(self, settings: ServiceSettings, feed: FeedSettings) -> None:
         self.late_records = 0

@@ -16,6 +16,7 @@ from detector.service.navigation import navigation_problem
 from detector.service.publisher import Publisher
 from detector.service.stream import Stream
 from detector.service.vigil import Vigil
+from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.wire import REASONS, Message, Rejected
 from ingest.wording import counted
@@ -143,26 +144,27 @@ class ServiceLoop:
     def _new_stream(self, name: str) -> Stream:
         return Stream(name, self._config, self._publisher, self._log, self.navigation, self.nmea)
 
-    def _take_in(self, source: Input, wait: bool) -> None:
+    def _take_in(self, source: Input, wait: bool) -> bool:
+        """Whether anything came."""
         backlog = self.backlog
         asked_ns = monotonic_ns()
-        for _ in range(_READS_IN_A_ROW):
-            if not backlog.has_room:
-                return
-            packet = source.receive(wait)
-            if packet is None:
-                return
+        for count in range(_READS_IN_A_ROW):
+            if not backlog.has_room or (packet := source.receive(wait)) is None:
+                return count > 0
             received_ns = monotonic_ns()
+            # After a sleep there is no backlog: looking for one, or queueing, would only delay.
+            slept = wait and received_ns - asked_ns > _IDLE_NS
             try:
                 for message in source.decode(packet):
-                    self._admit(message, received_ns)
+                    self._admit(message, received_ns, slept and source.is_single)
             except Exception as error:  # whatever a message causes, the next one is read
                 self._reject(error)
-            if wait and received_ns - asked_ns > _IDLE_NS:
-                return  # we slept, so there is no backlog, and looking for one would only delay
+            if slept:
+                break
             wait = False
+        return True
 
-    def _admit(self, message: Message, received_ns: int) -> None:
+    def _admit(self, message: Message, received_ns: int, at_once: bool) -> None:
         name, block, session, patient = message
         stream = self.streams.get(name)
         if stream is None or stream.sequence.expected is None:
@@ -177,7 +179,11 @@ class ServiceLoop:
         stream.heard_ns = received_ns
         if self.navigation is not None:
             self.navigation.stamp(block, received_ns)
-        self.backlog.put(stream, block, received_ns, self._all_wait or (patient and self._may_wait))
+        if at_once:
+            self._process(stream, block, [received_ns], False)
+        else:
+            waits = self._all_wait or (patient and self._may_wait)
+            self.backlog.put(stream, block, received_ns, waits)
 
     def _admit_out_of_order(self, stream: Stream, message: Message) -> int:
         sequence, block = stream.sequence, message.block
@@ -216,9 +222,14 @@ class ServiceLoop:
 
     def _take_turn(self, now_ns: int) -> None:
         stream, block, receipts = self.backlog.take(now_ns)
+        self._process(stream, block, receipts, self.backlog.is_pressed(now_ns - receipts[0]))
+
+    def _process(
+        self, stream: Stream, block: PulseBlock, receipts: list[int], pressed: bool
+    ) -> None:
         processed = stream.pulses
         try:
-            stream.process(block, receipts, self.backlog.is_pressed(now_ns - receipts[0]))
+            stream.process(block, receipts, pressed)
         except Exception as error:  # one stream's fault must not end the others
             if stream.pulses == processed:
                 stream.sequence.rejected += block.n_pulses
@@ -311,10 +322,11 @@ class ServiceLoop:
     def _finish(self, source: Input) -> None:
         deadline_ns = monotonic_ns() + _DRAIN_NS
         while (now_ns := monotonic_ns()) < deadline_ns:
-            self._take_in(source, not self.backlog.turns)
-            if not self.backlog.turns:
+            heard = self._take_in(source, not self.backlog.turns)
+            if self.backlog.turns:
+                self._take_turn(now_ns)
+            elif not heard:
                 break
-            self._take_turn(now_ns)
         self.backlog.shed_all()
         if self.checkpoints:
             self.checkpoints.wait()

@@ -16,14 +16,16 @@ class DetectionMessages:
         self._azimuths_deg: np.ndarray | None = None  # of recent pulses, by number modulo the delay
 
     def of(self, block: PulseBlock, found: Detections) -> dict[str, Any]:
-        cells = found.cell.tolist()
+        pulses = cells = snr_db = found.pulse.tolist()
+        if pulses:
+            cells, snr_db = found.cell.tolist(), found.snr_db.tolist()
         message = {
             "first_pulse": block.seq,
             "n_pulses": len(block.samples),
             "warm": bool(found.warm),
-            "pulse": found.pulse.tolist(),
+            "pulse": pulses,
             "cell": cells,
-            "snr_db": found.snr_db.tolist(),
+            "snr_db": snr_db,
         }
         if block.time_ns is not None:
             message["time_ns"] = block.time_ns
@@ -39,6 +41,8 @@ class DetectionMessages:
         return message
 
     def _azimuths(self, azimuths_deg: np.ndarray, first: int, pulses: np.ndarray) -> list[float]:
+        if not (len(pulses) or self._delay_pulses):
+            return []
         rows, size = pulses - first, self._delay_pulses
         found = azimuths_deg.take(rows, mode="clip")
         if size:

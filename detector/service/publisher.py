@@ -8,7 +8,7 @@ import zmq
 from detector.config.service import ServiceSettings
 from detector.service.access import Access
 from detector.service.subscriber import WELCOME
-from ingest.sockets import attach
+from ingest.sockets import attach, is_readable
 from ingest.wire import VERSION
 
 _MORE = int(zmq.SNDMORE)
@@ -35,7 +35,7 @@ class Publisher:
         # A subscriber that reconnects repeats its topics, perhaps before its old connection is
         # known to be dead.
         socket.setsockopt(zmq.XPUB_VERBOSE, 1)
-        self._send = socket.send
+        self._send = super(zmq.Socket, socket).send  # past the wrapper for routing ids and groups
         self._pack = msgpack.Packer().pack
         self.watches: set[bytes] = set()
         try:
@@ -52,7 +52,7 @@ class Publisher:
     def read_subscriptions(self) -> None:
         """Welcome new subscribers, and note who wants profiles."""
         for _ in range(_EVENTS_AT_ONCE):
-            if not self._socket.poll(0):
+            if not is_readable(self._socket):
                 return
             event = self._socket.recv()
             action, topic = event[:1], event[1:]
@@ -78,9 +78,9 @@ class Channel:
         self.topic = f"{kind}/{stream}/".encode()
         self.msg_seq = 0
         self._stream = stream
-        self._publisher = publisher
+        self._send = publisher.send
 
     def send(self, message: dict[str, Any]) -> None:
         message["v"], message["stream"], message["msg_seq"] = VERSION, self._stream, self.msg_seq
         self.msg_seq += 1
-        self._publisher.send(self.topic, message)
+        self._send(self.topic, message)

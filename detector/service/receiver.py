@@ -8,7 +8,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from detector.config.service import ServiceSettings
 from detector.service.access import Access
-from ingest.sockets import attach
+from ingest.sockets import attach, is_readable
 from ingest.wire import Rejected
 
 WAIT_MS = 20
@@ -24,6 +24,7 @@ class Receiver:
     """A SUB or PULL socket on one or more addresses."""
 
     late_records = 0
+    is_single = True
 
     def __init__(
         self, context: zmq.Context, settings: ServiceSettings, topic: bytes, access: Access | None
@@ -73,7 +74,7 @@ class Receiver:
         Raises `Rejected` when that has happened.
         """
         now = time.monotonic()
-        while self._monitor.poll(0):
+        while is_readable(self._monitor):
             event = recv_monitor_message(self._monitor)
             address = event["endpoint"].decode()
             if event["event"] == zmq.EVENT_CONNECT_RETRIED:
