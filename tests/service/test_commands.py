@@ -79,6 +79,6 @@ def test_the_limited_log_says_what_it_left_out(monkeypatch, caplog):
 
 def test_help_lists_each_flag_once_under_its_heading():
     text = CliRunner().invoke(main, ["detect", "--help"]).output
-    marks = ["Options:", "-j, --jobs", "[detector]:", "  --pfa X", "Reading the file:", "  --iq "]
+    marks = ["  --pfa X", "Options:", "-j, --jobs", "[detector]:", "Reading the file:", "  --iq "]
     assert [text.count(mark) for mark in marks] == [1] * len(marks)
     assert sorted(marks, key=text.index) == marks
