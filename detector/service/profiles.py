@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from detector.data.results import Detections
-from ingest.block import PulseBlock
+from detector.output.looks import look_ends
+from ingest.block import OWN_POSITION, PulseBlock
 
 MAX_POINTS = 1 << 15  # in a message, which bounds what a stalled subscriber can pin
 MAX_ROWS = 256
@@ -20,10 +21,13 @@ class _Row:
     last_pulse: int
     first_deg: float
     last_deg: float
+    heading_deg: float | None  # these two are of the last pulse
+    time_ns: int | None
 
     def absorb(self, later: "_Row") -> None:
         np.fmax(self.levels, later.levels, out=self.levels)
         self.last_pulse, self.last_deg = later.last_pulse, later.last_deg
+        self.heading_deg, self.time_ns = later.heading_deg, later.time_ns
 
 
 class Profiler:
@@ -41,8 +45,8 @@ class Profiler:
         self._rows: list[_Row] = []
         self._key = -1
 
-    def add(self, block: PulseBlock, found: Detections) -> None:
-        """Take in a block whose detections came with their levels."""
+    def add(self, block: PulseBlock, found: Detections, look_pulses: int = 1) -> None:
+        """Take in a block whose detections came with levels: a row for each `look_pulses`."""
         assert found.power is not None
         assert found.threshold is not None
         if block.n_cells != self._n_cells:
@@ -54,12 +58,14 @@ class Profiler:
             "range0_m": block.range0_m,
             "range_step_m": block.range_step_m,
             "prf_hz": block.prf_hz,
+            "n_channels": block.n_channels,
+            "look_pulses": look_pulses,
+            "navigates": any(getattr(block, name) is not None for name in OWN_POSITION),
         }
         n_looks = len(found.power)
         if not n_looks:
             return
-        # In coherent mode a look is a dwell; its place within the block is near enough.
-        index = np.arange(1, n_looks + 1) * block.n_pulses // n_looks - 1
+        index = look_ends(block, n_looks, look_pulses)
         pulses = block.seq + index
         keys = pulses // int(min(max(self._row_s * (block.prf_hz or np.inf), 1), 2**53))
         degrees = np.full(n_looks, np.nan)
@@ -73,8 +79,16 @@ class Profiler:
             ratio = found.power / found.threshold
         for start, stop in itertools.pairwise([*starts, n_looks]):
             levels = np.array([_peaks(each[start:stop], per_bin) for each in (found.power, ratio)])
-            ends = [start, stop - 1]
-            row = _Row(levels, *pulses[ends].tolist(), *degrees[ends].tolist())
+            last = stop - 1
+            row = _Row(
+                levels,
+                max(int(pulses[start]) + 1 - look_pulses, 0),
+                int(pulses[last]),
+                float(degrees[start]),
+                float(degrees[last]),
+                None if block.heading_deg is None else float(block.heading_deg[index[last]]),
+                None if block.pulse_time_ns is None else int(block.pulse_time_ns[index[last]]),
+            )
             if self._rows and self._key == keys[start]:
                 self._rows[-1].absorb(row)
             else:
@@ -105,6 +119,8 @@ class Profiler:
             "last_pulse": [row.last_pulse for row in rows],
             "first_azimuth_deg": [row.first_deg for row in rows] if has_azimuth else None,
             "last_azimuth_deg": [row.last_deg for row in rows] if has_azimuth else None,
+            "heading_deg": _if_any([row.heading_deg for row in rows]),
+            "last_time_ns": _if_any([row.time_ns for row in rows]),
         }
 
     def __len__(self) -> int:
@@ -117,6 +133,10 @@ class Profiler:
             spans = [abs(b.last_pulse - a.first_pulse) for a, b in itertools.pairwise(rows)]
             at = spans.index(min(spans))
             rows[at].absorb(rows.pop(at + 1))
+
+
+def _if_any(values: list[Any]) -> list[Any] | None:
+    return values if any(value is not None for value in values) else None
 
 
 def _peaks(looks: np.ndarray, per_bin: int) -> np.ndarray:

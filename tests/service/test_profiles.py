@@ -45,6 +45,25 @@ def test_every_peak_and_crossing_is_kept(step_deg, per_block):
     assert profiler.take()["n_rows"] == 0
 
 
+def test_a_row_spans_its_dwell_and_bears_its_heading_and_time():
+    pulse = 1000 + np.arange(120)
+    whole = PulseBlock(
+        np.ones((120, 6), np.complex64), 1000, n_channels=2, frame_pulses=20,
+        pulse_time_ns=pulse // 20 * 10**9 + pulse, azimuth_deg=pulse / 5, heading_deg=pulse / 10,
+    )  # fmt: skip
+    ends = pulse[np.isin(pulse % 20, [7, 15])]  # two dwells of 8 in a frame, and 4 pulses over
+    profiler = Profiler(256, 0.05)
+    for start in range(0, 120, 30):
+        block = whole.part(start, start + 30)
+        maps = np.ones((np.count_nonzero((ends - block.seq) // 30 == 0), 3, 8))
+        profiler.add(block, Detections(*[np.empty(0)] * 3, True, power=maps, threshold=maps), 8)
+    profile = profiler.take()
+    assert (profile["n_bins"], profile["n_channels"], profile["navigates"]) == (3, 2, True)
+    assert (profile["first_pulse"], profile["last_pulse"]) == ((ends - 7).tolist(), ends.tolist())
+    assert profile["heading_deg"] == (ends / 10).tolist()
+    assert profile["last_time_ns"] == (ends // 20 * 10**9 + ends).tolist()
+
+
 @pytest.mark.parametrize("doppler_bins", [0, 8])
 def test_profiles_are_made_only_while_someone_watches(rig, monkeypatch, doppler_bins):
     detect, asked = Chain.detect, []

@@ -1,4 +1,4 @@
-"""Serves the page, and relays a service's profiles and plots to it as server-sent events.
+"""Serves the page, and relays a service's profiles, plots and contacts as server-sent events.
 
 Each open page has a subscription of its own, which ends with it. So the service makes profiles
 only while somebody looks, and a slow browser holds up nobody else.
@@ -9,6 +9,7 @@ import ipaddress
 import json
 import logging
 import math
+import re
 import threading
 import time
 from http.server import BaseHTTPRequestHandler
@@ -36,6 +37,12 @@ _FILES = {f"/{path.name}": path for path in Path(__file__).with_name("page").ite
 _FILES["/"] = _FILES["/index.html"]
 
 
+class _Viewer(Subscriber):
+    def ask_for_cell(self, stream: str, cell: int) -> None:
+        """Nothing is sent under this topic: it adds the cell's picture to the profiles."""
+        self._socket.subscribe(f"profiles/{stream}/cell/{cell}/")
+
+
 class ScopeServer(Listener):
     """The scope of the service whose output is at `source`. In a `with`, a thread serves it."""
 
@@ -56,8 +63,8 @@ class ScopeServer(Listener):
         self.is_local = _is_loopback(self.host)
         self.url = f"http://{self.address}/"
 
-    def subscribe(self, stream: str | None, *kinds: str) -> Subscriber:
-        return Subscriber(self.source, stream, kinds=kinds, **self._keys)
+    def subscribe(self, stream: str | None, *kinds: str) -> _Viewer:
+        return _Viewer(self.source, stream, kinds=kinds, **self._keys)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         log.debug("a request to the scope ended early", exc_info=True)
@@ -94,7 +101,8 @@ class _Handler(BaseHTTPRequestHandler):
                 if url.path == "/streams":
                     self._list_streams()
                 else:
-                    self._relay(parse_qs(url.query).get("stream", [""])[0])
+                    query = parse_qs(url.query)
+                    self._relay(*(query.get(name, [""])[0] for name in ("stream", "cell")))
             finally:
                 self.server.seats.release()
 
@@ -116,13 +124,17 @@ class _Handler(BaseHTTPRequestHandler):
         answer = {"source": self.server.source, "streams": sorted(streams), "problem": problem}
         self._answer(200, "application/json", json.dumps(answer).encode())
 
-    def _relay(self, stream: str) -> None:
+    def _relay(self, stream: str, cell: str) -> None:
         try:
-            subscriber = self.server.subscribe(stream, "profiles", "plots")
+            if not re.fullmatch("[0-9]{0,9}", cell):
+                raise InputError("cell must be a whole number")
+            subscriber = self.server.subscribe(stream, "profiles", "plots", "contacts")
         except InputError as error:
             self._answer(400, "text/plain", f"{error}\n".encode())
             return
         with subscriber:
+            if cell:
+                subscriber.ask_for_cell(stream, int(cell))
             self._answer(200, "text/event-stream", b"")
             while not self.server.closing:
                 message = subscriber.receive(_HEARTBEAT_S) or {"kind": "heartbeat"}

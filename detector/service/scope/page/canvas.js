@@ -2,7 +2,7 @@
 
 const style = getComputedStyle(document.documentElement);
 export const COLOUR = Object.fromEntries(
-  ["page", "line", "text", "dim", "power", "threshold", "alarm", "plot"].map((name) => [
+  ["page", "line", "text", "dim", "power", "threshold", "alarm", "plot", "contact", "guard"].map((name) => [
     name,
     style.getPropertyValue(`--${name}`).trim(),
   ]),
@@ -46,8 +46,18 @@ export function stroke(context, colour, points, width = 1) {
   context.stroke();
 }
 
-export function label(context, text, x, y, align = "center", colour = COLOUR.dim) {
+/** Makes it the path, to fill or stroke. */
+export function circle(context, [x, y], radius) {
+  context.beginPath();
+  context.arc(x, y, radius, 0, 2 * Math.PI);
+}
+
+export function label(context, text, x, y, align = "center", colour = COLOUR.dim, outlined = false) {
   Object.assign(context, { textAlign: align, fillStyle: colour });
+  if (outlined) {
+    Object.assign(context, { strokeStyle: COLOUR.page, lineWidth: 3 });
+    context.strokeText(text, x, y);
+  }
   context.fillText(text, x, y);
 }
 
@@ -57,7 +67,9 @@ export function chartBox(width, height) {
 }
 
 export function rangeAxis(context, box, ranges, gridColour) {
-  for (const range of ticks(ranges.near, ranges.far, box.width / 80)) {
+  const { tick } = ranges.units;
+  for (const count of ticks(ranges.near / tick, ranges.far / tick, box.width / 80)) {
+    const range = count * tick;
     const x = box.left + ranges.share(range) * box.width;
     stroke(context, gridColour, [[x, box.top], [x, box.top + box.height]]);
     label(context, ranges.name(range), x, box.top + box.height + 12);
@@ -72,8 +84,12 @@ export class Bitmap {
     this.pixels = new Uint32Array(this.image.data.buffer);
   }
 
-  paint(context, ...box) {
+  commit() {
     this.canvas.getContext("2d").putImageData(this.image, 0, 0);
+  }
+
+  paint(context, ...box) {
+    this.commit();
     context.imageSmoothingEnabled = false;
     context.drawImage(this.canvas, ...box);
   }

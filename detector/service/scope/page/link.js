@@ -11,7 +11,10 @@ export class Link {
   #asking = false;
   /** The last answer to the question of which streams there are; null if there was none. */
   #rollCall;
+  #cell = null;
   stream = null;
+  /** Whether to go on while the page is hidden. */
+  staysAwake = false;
 
   constructor({ onMessage, onStreams }) {
     Object.assign(this, { onMessage, onStreams });
@@ -23,6 +26,11 @@ export class Link {
   watch(stream) {
     this.stream = stream;
     this.#profiled = -Infinity;
+    this.askForCell(null);
+  }
+
+  askForCell(cell) {
+    this.#cell = cell;
     this.#close();
     this.#mend();
   }
@@ -40,15 +48,17 @@ export class Link {
 
   #mend() {
     const now = performance.now();
-    if (document.hidden || now - this.#heard > PATIENCE_MS) this.#close();
-    if (document.hidden) return;
+    const rests = document.hidden && !this.staysAwake;
+    if (rests || now - this.#heard > PATIENCE_MS) this.#close();
+    if (rests) return;
     if (this.stream && !this.#events) this.#open();
     if (!this.#asking && (this.trouble || now - this.#asked > ROLL_CALL_MS)) this.#askForStreams();
   }
 
   #open() {
     this.#heard = performance.now();
-    this.#events = new EventSource(`events?stream=${encodeURIComponent(this.stream)}`);
+    const query = new URLSearchParams({ stream: this.stream, cell: this.#cell ?? "" });
+    this.#events = new EventSource(`events?${query}`);
     this.#events.onerror = () => this.#close();
     this.#events.onmessage = ({ data }) => {
       const message = JSON.parse(data);

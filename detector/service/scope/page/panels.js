@@ -1,19 +1,34 @@
-// The figures beside the picture, their trends, and the list of plots.
+// The figures beside the picture, and their trends.
 
 import { COLOUR, begin, label, stroke } from "./canvas.js";
 
 const TREND_S = 60;
-const LISTED_PLOTS = 40;
+const ALLOWED_RATIO = 2;
+const CLUMP = 4; // false alarms that come together
 
 export const element = (id) => document.getElementById(id);
 
 const or = (value, format) => (value == null || Number.isNaN(value) ? "–" : format(value));
 const fixed = (value, digits, unit = "") => or(value, () => value.toFixed(digits) + unit);
 const count = (value) => or(value, () => Math.round(value).toLocaleString("en"));
-const duration = (ns) =>
-  or(ns, () => (ns < 1e6 ? `${(ns / 1e3).toFixed(0)} µs` : `${+(ns / 1e6).toPrecision(3)} ms`));
-export const bearingText = (degrees) =>
-  or(degrees, () => `${((Math.round(degrees * 10) / 10) % 360).toFixed(1).padStart(5, "0")}°`);
+function duration(ns) {
+  const [unit, size] = [["s", 1e9], ["ms", 1e6]].find(([, size]) => ns >= 0.9995 * size) ?? ["µs", 1e3];
+  return or(ns, () => `${+(ns / size).toPrecision(3)} ${unit}`);
+}
+
+/**
+ * Whether the points' mean false-alarm rate is over twice the asked one, by more than three
+ * standard deviations of a count in so many tests. Alarms come in clumps, which widens it.
+ */
+export function isTooHigh(points) {
+  const live = points.filter((each) => each.state === "live" && each.exceedance_rate != null);
+  if (live.length < 2 || live.at(-1).thresholded) return false;
+  const allowed = ALLOWED_RATIO * live.at(-1).pfa;
+  const expected = allowed * (live.at(-1).tests - live[0].tests);
+  const mean = live.reduce((sum, each) => sum + each.exceedance_rate, 0) / live.length;
+  const limit = allowed * (1 + 3 * Math.sqrt(CLUMP / expected));
+  return mean > limit && live.at(-1).exceedance_rate > allowed;
+}
 
 function put(id, text, warn = false) {
   element(id).textContent = text;
@@ -39,10 +54,12 @@ export class Panels {
   draw() {
     const now = this.#history.at(-1) ?? { coefficients: [] };
     const before = this.#history.at(-7) ?? this.#history[0] ?? {};
-    const ratio = (now.exceedance_rate ?? NaN) / now.pfa;
-    put("observed", or(now.exceedance_rate, (rate) => rate.toExponential(1)));
+    const rateOf = (point) => (point.thresholded ? NaN : (point.exceedance_rate ?? NaN));
+    put("observed", or(rateOf(now), (rate) => rate.toExponential(1)));
+    element("thresholded").hidden = !now.thresholded;
+    element("model").hidden = now.thresholded || (now.coefficients[0] === null && now.tests > 0);
     put("asked", or(now.pfa, (pfa) => pfa.toExponential(1)));
-    put("ratio", fixed(ratio, 2), ratio > 2);
+    put("ratio", fixed(rateOf(now) / now.pfa, 2), isTooHigh(this.#history));
     put("factor", or(now.factor, (factor) => `${(10 * Math.log10(factor)).toFixed(1)} dB`));
     ["k", "alpha", "beta"].forEach((id, index) => put(id, fixed(now.coefficients[index], 3)));
     put("innovation", fixed(now.innovation_autocorrelation, 3));
@@ -50,7 +67,8 @@ export class Panels {
     put("worst", duration(now.max_latency_ns));
     put("rate", count(Math.max(now.pulses - before.pulses, 0) / (now.time - before.time)));
     put("pulses", count(now.pulses));
-    for (const id of ["missing", "shed", "rejected", "restarts"]) {
+    put("streaks", count(now.interference_pulses));
+    for (const id of ["missing", "shed", "rejected_messages", "restarts"]) {
       put(id, count(now[id]), now[id] > this.#history[0]?.[id]);
     }
 
@@ -58,7 +76,7 @@ export class Panels {
     const asked = decades(now.pfa);
     this.#trend("pfa-trend", [asked - 1, asked + 1], ["÷10", "×10"], {
       threshold: (point) => decades(point.pfa),
-      power: (point) => decades(point.exceedance_rate),
+      power: (point) => decades(rateOf(point)),
     });
     this.#trend("model-trend", [0, 1], ["0", "1"], {
       plot: (point) => point.coefficients[0] ?? NaN,
@@ -75,7 +93,8 @@ export class Panels {
 
   #trend(id, [low, high], names, series) {
     const { context, width, height } = begin(element(id));
-    const [left, end] = [48, this.#history.at(-1)?.time];
+    const left = 6 + Math.max(42, ...names.map((name) => context.measureText(name).width));
+    const end = this.#history.at(-1)?.time;
     const x = (point) => width - ((width - left) * (end - point.time)) / TREND_S;
     const y = (share) => height - 6 - (height - 12) * Math.min(Math.max(share, 0), 1);
     names.forEach((name, share) => {
@@ -87,31 +106,4 @@ export class Panels {
       stroke(context, COLOUR[colour], points, 1.5);
     }
   }
-}
-
-const clock = (ns) => or(ns, () => new Date(ns / 1e6).toISOString().slice(11, 21));
-
-/** The newest plots first, with the columns that they have values for. */
-export function listPlots(plots, ranges) {
-  const listed = plots.slice(-LISTED_PLOTS).sort((a, b) => b.pulse - a.pulse);
-  const has = (key) => listed.some((plot) => plot[key] != null);
-  const columns = [
-    has("time_ns") ? ["UTC", (plot) => clock(plot.time_ns)] : ["Pulse", (plot) => plot.pulse],
-    ["Range", (plot) => ranges.reading(ranges.ofCell(plot.cell))],
-    has("azimuth_deg") && ["Bearing", (plot) => bearingText(plot.azimuth_deg)],
-    has("velocity_mps")
-      ? ["m/s", (plot) => fixed(plot.velocity_mps, 1)]
-      : has("doppler_hz") && ["Hz", (plot) => fixed(plot.doppler_hz, 0)],
-    ["SNR", (plot) => fixed(plot.snr_db, 0, " dB")],
-    ["Hits", (plot) => plot.hits],
-  ].filter(Boolean);
-  const line = (tag, texts) => {
-    const row = document.createElement("tr");
-    for (const text of texts) row.appendChild(document.createElement(tag)).textContent = text;
-    return row;
-  };
-  element("plot-names").replaceChildren(line("th", columns.map(([name]) => name)));
-  element("plots").replaceChildren(
-    ...listed.map((plot) => line("td", columns.map(([, value]) => value(plot)))),
-  );
 }

@@ -1,6 +1,6 @@
 // The A-scope: power against range, with the threshold over it.
 
-import { COLOUR, begin, chartBox, label, rangeAxis, stroke, ticks } from "./canvas.js";
+import { COLOUR, begin, chartBox, circle, label, rangeAxis, stroke, ticks } from "./canvas.js";
 import { peak } from "./rows.js";
 
 export class Profile {
@@ -22,7 +22,7 @@ export class Profile {
     this.#top = peak(this.#top - 0.02, highest);
   }
 
-  draw(canvas, ranges, shades) {
+  draw(canvas, ranges, shades, showHits) {
     const { context, width, height } = begin(canvas);
     const box = chartBox(width, height);
     if (width < 600) Object.assign(box, { left: 30, width: width - 44 });
@@ -51,9 +51,8 @@ export class Profile {
 
     context.fillStyle = COLOUR.alarm;
     this.power.forEach((level, bin) => {
-      if (!(level > this.threshold[bin])) return;
-      context.beginPath();
-      context.arc(x(bin), y(level), 3, 0, 2 * Math.PI);
+      if (!(showHits && level > this.threshold[bin])) return;
+      circle(context, [x(bin), y(level)], 3);
       context.fill();
     });
   }

@@ -1,23 +1,32 @@
 // A profile message as rows of decibels, and the range axis that they lie on.
 
-function floats(base64) {
+import { UNITS } from "./units.js";
+
+export function bytesOf(base64) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
-  return new Float32Array(bytes.buffer);
+  return bytes;
 }
 
+export const floats = (base64) => new Float32Array(bytesOf(base64).buffer);
+
+/** Their bearings are from north, where the feed has a heading. */
 export function rowsOf(message) {
   const [power, threshold] = [floats(message.power_db), floats(message.threshold_db)];
   return message.last_pulse.map((lastPulse, index) => {
     const span = [index * message.n_bins, (index + 1) * message.n_bins];
+    const heading = message.heading_deg?.[index];
+    const bearing = (azimuths) => azimuths && (azimuths[index] + (heading ?? 0) + 360) % 360;
     const row = {
       power: power.subarray(...span),
       threshold: threshold.subarray(...span),
       firstPulse: message.first_pulse[index],
       lastPulse,
-      firstDeg: message.first_azimuth_deg?.[index],
-      lastDeg: message.last_azimuth_deg?.[index],
+      firstDeg: bearing(message.first_azimuth_deg),
+      lastDeg: bearing(message.last_azimuth_deg),
+      heading,
+      timeNs: message.last_time_ns?.[index],
       hits: [],
     };
     row.power.forEach((level, bin) => level > row.threshold[bin] && row.hits.push(bin));
@@ -40,10 +49,12 @@ export function thinned(levels, count) {
 }
 
 /** The turn in degrees from one bearing to another, the short way round. */
-export const turn = (from, to) => ((to - from + 540) % 360) - 180;
+export const turn = (from, to) => ((((to - from) % 360) + 540) % 360) - 180;
 
 /** Metres where the feed gives them, and cells where it does not. */
 export class Ranges {
+  units = UNITS.metric;
+
   constructor({ n_cells, n_bins, cells_per_bin, range0_m, range_step_m }) {
     this.metric = range_step_m != null;
     this.first = this.metric ? (range0_m ?? 0) : 0;
@@ -52,6 +63,14 @@ export class Ranges {
     this.bins = n_bins;
     this.near = this.ofCell(-0.5);
     this.far = this.ofCell(n_bins * cells_per_bin - 0.5);
+  }
+
+  choose(units) {
+    if (this.metric) this.units = units;
+  }
+
+  cellAt(range) {
+    return (range - this.first) / this.step;
   }
 
   ofCell(cell) {
@@ -70,13 +89,13 @@ export class Ranges {
     return (range - this.near) / (this.far - this.near);
   }
 
-  name(range) {
+  name(range, reach = this.far) {
     if (!this.metric) return Number.isInteger(range) ? `${range}` : "";
-    return this.far > 2000 ? `${+(range / 1000).toPrecision(6)} km` : `${range} m`;
+    return this.units.round(range, reach);
   }
 
   reading(range) {
-    return this.metric ? `${range.toFixed(this.step < 1 ? 2 : 0)} m` : `cell ${Math.round(range)}`;
+    return this.metric ? this.units.distance(range, this.step) : `cell ${Math.round(range)}`;
   }
 
   equals(other) {

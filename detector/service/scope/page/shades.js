@@ -16,10 +16,16 @@ export const PALETTE = Uint32Array.from({ length: 256 }, (_, shade) => {
 export class Shades {
   #samples = [];
   #fitted = -Infinity;
+  #dark;
   /** The levels that the clutter and its echoes span. */
   low = NaN;
   high = NaN;
   gain = 0;
+
+  /** The weakest `dark` of the points are drawn black. */
+  constructor(dark = 0.05) {
+    this.#dark = dark;
+  }
 
   /** Keep a sample of recent levels: some hundreds of rows, which is a turn of the antenna. */
   add(row) {
@@ -32,11 +38,11 @@ export class Shades {
   }
 
   /** Move the scale only when it is clearly off, so that the picture does not breathe. */
-  fit() {
-    if (!this.#samples.length || performance.now() - this.#fitted < 250) return;
+  fit(now = false) {
+    if (!this.#samples.length || (!now && performance.now() - this.#fitted < 250)) return;
     this.#fitted = performance.now();
     const sorted = Float32Array.from(this.#samples).sort();
-    const low = sorted[Math.floor(0.05 * sorted.length)];
+    const low = sorted[Math.floor(this.#dark * sorted.length)];
     const high = Math.max(sorted[Math.floor(0.998 * sorted.length)] + 3, low + LEAST_SPAN_DB);
     if (!(Math.abs(low - this.low) < 2 && Math.abs(high - this.high) < 3)) {
       Object.assign(this, { low, high });
