@@ -13,11 +13,12 @@ NO_TIME = -(2**63)
 CELLS_A_RING = 3
 
 # `clock_ns` also runs where only the PRF is known. `video` is the mean power in each ring, or on
-# thresholded video the share that echoes. The fields from `seconds` on are `Navigator`'s.
+# thresholded video the share that echoes. The fields from `seconds` on are `Navigator`'s, and
+# `doubt_deg2` is the variance that the wander leaves in the bearing.
 PULSE = np.dtype(
     [(name, "i8") for name in ("pulse", "time_ns", "clock_ns", "thresholded")]
     + [(name, "f8") for name in ("azimuth_deg", *OWN_POSITION)]
-    + [(name, "f8") for name in ("seconds", "bearing_deg", "travel_deg", "sweep")]
+    + [(name, "f8") for name in ("seconds", "bearing_deg", "travel_deg", "sweep", "doubt_deg2")]
     + [("video", "f4", tuning.RINGS)]
 )
 

@@ -25,10 +25,10 @@ from ingest.block import PulseBlock
 log = logging.getLogger(__name__)
 
 # `land_due` is the sector at which the land is next sought. `start_deg` is the first bearing of the
-# held sector, and `doubt_deg2` its variance. The range scale is that of the pulses in hand.
+# held sector. The range scale is that of the pulses in hand.
 PROGRESS = np.dtype(
     [(name, "i8") for name in ("sectors", "land_due", "last_id", "n_cells")]
-    + [(name, "f8") for name in ("start_deg", "doubt_deg2", "range0_m", "step_m")]
+    + [(name, "f8") for name in ("start_deg", "range0_m", "step_m")]
 )
 _kept_of = attrgetter(
     "pulse", "last_pulse", "azimuth_deg", "range_m", "range_extent_m", "azimuth_extent_deg"
@@ -191,23 +191,25 @@ class ContactTracker:
             return []
         picture = self._painter.paint(sector)
         fixed.centre_on(picture.east_m, picture.north_m, self._rings.square_m)
-        shift, doubt = self._wander.estimate(
-            picture, fixed, self._steady_rings(picture), sector["seconds"].mean()
+        shift, sector["doubt_deg2"] = self._wander.estimate(
+            sector, picture, fixed, self._steady_rings(picture)
         )
-        sector["bearing_deg"] += shift
-        fixed.learn(picture._replace(start_deg=picture.start_deg + shift), self._rings)
+        if shift.any():
+            sector["bearing_deg"] += shift
+            picture = self._painter.paint(sector)
+        fixed.learn(picture, self._rings)
         if progress["sectors"] >= progress["land_due"]:
             widths = self._tracks["width_deg"][self._tracks["plots"] > 1]
             fixed.find_land(self.settings.longest_ship_m, np.median(widths) if len(widths) else 0)
             progress["land_due"] += min(1 + progress["sectors"] // 16, tuning.LAND_EVERY_SECTORS)
 
         earlier = plots["pulse"] < sector["pulse"][0]
-        self._ground(plots[earlier], self._held, progress["sectors"], progress["doubt_deg2"])
-        self._ground(plots[~earlier], sector, progress["sectors"] + 1, doubt)
+        self._ground(plots[earlier], self._held, progress["sectors"])
+        self._ground(plots[~earlier], sector, progress["sectors"] + 1)
         contacts = self._follow(sector) if len(self._held) else []
         self._held, self._held_lit = sector, picture.lit
         progress["sectors"] += 1
-        progress["start_deg"], progress["doubt_deg2"] = picture.start_deg + shift, doubt
+        progress["start_deg"] = picture.start_deg
         return contacts
 
     def _steady_rings(self, picture: Picture) -> np.ndarray:
@@ -222,7 +224,7 @@ class ContactTracker:
         far = (ring > max(rings.first, tuning.NEAR_RINGS * rings.stop)) & (ring < rings.stop)
         return far & ~taken.any(axis=1)
 
-    def _ground(self, waiting: np.ndarray, sector: np.ndarray, number: int, doubt: float) -> None:
+    def _ground(self, waiting: np.ndarray, sector: np.ndarray, number: int) -> None:
         """Give the plots of a sector their time and their place on the ground."""
         if not len(sector):
             return
@@ -237,14 +239,14 @@ class ContactTracker:
         plots = np.zeros(len(waiting), PLOT)
         plots[list(WAITING.names or ())] = waiting
         pulses = sector.take(np.searchsorted(sector["pulse"], plots["pulse"]))
-        for name in ("seconds", "travel_deg", "sweep"):
+        for name in ("seconds", "travel_deg", "sweep", "doubt_deg2"):
             plots[name] = pulses[name]
         off_pulse = turned(plots["azimuth_deg"] - pulses["azimuth_deg"])
         plots["bearing_deg"] = (pulses["bearing_deg"] + off_pulse) % 360
         own = np.stack([pulses["own_east_m"], pulses["own_north_m"]], axis=1)
         plots["place"] = own + plots["range_m"][:, None] * association.beam_axes(plots)[:, 0]
         plots["lobe"] = association.side_lobes(plots, self._tracks, own.mean(axis=0))
-        plots["sector"], plots["doubt_deg2"] = number, doubt
+        plots["sector"] = number
         self._plots = joined(self._plots, plots)
 
     def _follow(self, following: np.ndarray) -> list[Contact]:

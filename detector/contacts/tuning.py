@@ -32,7 +32,8 @@ WANDER_START_DEG, WANDER_LEAST_DEG = 1.0, 0.1
 WANDER_AFTER_SCANS = 4
 WANDER_ECHOES, WANDER_LAND_RINGS = 3, 40  # a sector must hold this many fixed echoes, or rings
 WANDER_S = 3.0  # correlation time
-WANDER_SECTORS = 100  # memory of its size
+WANDER_PIECES = 3  # of a sector, each with its own estimate
+WANDER_MEMORY = 200  # of its size, in pieces
 MISFIT_SAMPLES = 6.0  # squared misfit that costs one unit of log likelihood
 NEAR_RINGS = 0.12  # this share of the range, where the sea echoes, is left out
 
