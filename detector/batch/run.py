@@ -37,8 +37,8 @@ _LARGE_BLOCKS = 8  # plots and contacts cost more for each block than the cache 
 class Summary:
     """`plots` and `contacts` (different ids) are None unless they were asked for.
 
-    `warm` is whether the clutter was learned, and if not, `advice` says what to do. The first
-    `cautious_pulses` were tested while it was being learned.
+    `warm` is whether the clutter was learned. The first `cautious_pulses` were tested while it
+    was being learned, and `advice` says what to do about that.
     """
 
     pulses: int = 0
@@ -109,7 +109,8 @@ def detect_recording(
             run.picture = files.enter_context(open_picture(picture_output, recording))
         look = settings.observation_pulses or settings.doppler_bins or recording.frame_pulses or 1
         short = max(SHORT_PULSES, SHORT_LOOKS * look)
-        if rehearse or (rehearse is None and recording.n_pulses <= short):
+        rehearse = recording.n_pulses <= short if rehearse is None else rehearse
+        if rehearse:
             chain.rehearse(_start_of(recording, max(short, settings.calibration_pulses)))
         large = _LARGE_BLOCKS if recording.rotates else 1
         for block in recording.blocks(large * recording.block_pulses):
@@ -117,8 +118,10 @@ def detect_recording(
             if progress:
                 progress(block.n_pulses)
         summary = run.finish()
-    if not summary.warm:
+    if not summary.warm or (rehearse and summary.cautious_pulses):
         summary.advice = advice_on_learning(recording, settings)
+    elif summary.cautious_pulses:
+        summary.advice = "--rehearse learns first"
     summary.seconds = time.perf_counter() - started
     return summary
 

@@ -212,7 +212,7 @@ def _notes(summary: Summary) -> Iterator[str]:
     if summary.cautious_pulses and summary.warm:
         yield (
             f"The first {summary.cautious_pulses:,} pulses were not fully tested, while the "
-            "clutter was learned; --rehearse tests them too"
+            f"clutter was learned; {summary.advice}"
         )
 
 
