@@ -52,10 +52,12 @@ class Background:
 
     def _roughness(self, apart: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """How far the cells around each one differ for good, as on land; 0 on the sea."""
-        sizes = along_range(abs(apart), tuning.LEVEL_STRIDES) / MEDIAN_SIZE
+        sizes = np.where(apart != 0, abs(apart), np.nan)  # a cell that is the median tells nothing
+        sizes = along_range(sizes, tuning.LEVEL_STRIDES) / MEDIAN_SIZE
         changing = along_range(deviation(np.moveaxis(changes, 0, -1)), tuning.LEVEL_STRIDES)
         by_chance = tuning.ROUGH_BY_CHANCE * changing / np.sqrt(len(changes))
-        roughness = np.fmax(sizes - by_chance, 0)
+        beyond = np.fmax(sizes - by_chance, 0)
+        roughness = np.nan_to_num(beyond**2 / (beyond + changing + LEAST_SPREAD))  # a gentle start
         # A median is unsure at the shore, so the land reaches a little further.
         for stride in 1, 2:
             edged = np.pad(roughness, ((0, 0), (stride, stride)))

@@ -38,7 +38,7 @@ WINDOW_SCORES = 256  # at least, of all cells together
 LEVEL_STRIDES = 1, 2, 4  # ignores targets up to 4 cells long
 WIDE_STRIDES = 1, 3, 9
 ROUGH_BY_CHANCE = 8.0  # spreads over the root of the window's length
-ROUGH_REACH = 6.0  # times the neighbours' roughness, up to which a cell has a level of its own
+ROUGH_REACH = 16.0  # times the neighbours' roughness, up to which a cell has a level of its own
 LEAST_SHIFT = 1.0  # spreads: a smaller change in all neighbours at once is chance
 
 # Tail.
