@@ -22,23 +22,27 @@ def most_holes(n_bins: int) -> int:
 
 @inline
 def _in_blank_run(raw: np.ndarray, pulse: int, cell: int) -> bool:
-    n_cells, run = raw.shape[1] // 2, 0
-    for other in range(max(cell - BLANK_RUN + 1, 0), min(cell + BLANK_RUN, n_cells)):
-        run = run + 1 if raw[pulse, 2 * other] == 0 and raw[pulse, 2 * other + 1] == 0 else 0
-        if run == BLANK_RUN:
-            return True
-    return run == n_cells and 2 * run >= BLANK_RUN
+    n_cells, run = raw.shape[1] // 2, 1
+    for step in -1, 1:
+        other = cell + step
+        while run < BLANK_RUN and 0 <= other < n_cells:
+            if raw[pulse, 2 * other] != 0 or raw[pulse, 2 * other + 1] != 0:
+                break
+            run, other = run + 1, other + step
+    return run == BLANK_RUN or (run == n_cells and 2 * run >= BLANK_RUN)
 
 
 @inline
-def _is_one_count(raw: np.ndarray, cell: int, size: float) -> bool:
-    """Whether the cells beside this one hold no sample much fainter than the power `size`."""
+def _is_coarse(raw: np.ndarray, cell: int, size: float, most: int) -> bool:
+    """Whether zeros are common around this cell, and the power `size` is about one count."""
+    n_zeros = 0
     for other in range(max(cell - 2, 0), min(cell + 3, raw.shape[1] // 2)):
         for pulse in range(len(raw)):
             i, q = np.float64(raw[pulse, 2 * other]), np.float64(raw[pulse, 2 * other + 1])
+            n_zeros += i * i + q * q == 0
             if 0 < 4 * (i * i + q * q) < size:
                 return False
-    return True
+    return n_zeros > most
 
 
 @lean_kernel
@@ -54,13 +58,12 @@ def find_holes(
     """
     n_bins, n_kept = len(raw), 0
     for cell in cells:
-        n_zeros = n_live = n_holes = 0
+        n_live = n_holes = 0
         sum_i = sum_q = energy = 0.0
         nearest = np.inf
         for pulse in range(n_bins):
             i, q = np.float64(raw[pulse, 2 * cell]), np.float64(raw[pulse, 2 * cell + 1])
             size = i * i + q * q
-            n_zeros += size == 0
             if 0 < size < np.inf:
                 n_live, sum_i, sum_q, energy = n_live + 1, sum_i + i, sum_q + q, energy + size
                 nearest = min(nearest, size)
@@ -68,8 +71,7 @@ def find_holes(
             steady = (sum_i * sum_i + sum_q * sum_q) / n_live
             spread = energy - steady
             honest = steady < 4 * spread and (
-                2 * nearest * n_live < spread
-                or (n_zeros > most and _is_one_count(raw, cell, nearest))
+                2 * nearest * n_live < spread or _is_coarse(raw, cell, nearest, most)
             )
             for pulse in range(n_bins):
                 size = abs(raw[pulse, 2 * cell]) + abs(raw[pulse, 2 * cell + 1])

@@ -14,7 +14,8 @@ from detector.doppler.window import PEAK_OVER_MEDIAN, hann, has_peak, phases, po
 from ingest.errors import InputError
 
 BAND_CENTRES = sorted(np.arange(-8, 9) / 4, key=abs)  # in mean PRFs
-MOST_NOISE_GAIN = 4.0  # of the fit in any bin, in power
+# Of the fit, in power: in nine bins of ten, and in the worst. Those at the band's edges lose most.
+USUAL_NOISE_GAIN, MOST_NOISE_GAIN = 4.0, 1e4
 _STEPS = 1 << 14  # to an interval: dwells that agree so closely share their filters
 
 
@@ -43,7 +44,7 @@ def _spacing(steps: bytes) -> Spacing:
         gains = power_of(filters).sum(axis=1)
     except np.linalg.LinAlgError:
         gains = np.array([np.inf])
-    if not gains.max() <= MOST_NOISE_GAIN:
+    if not gains.max() <= MOST_NOISE_GAIN or np.quantile(gains, 0.9) > USUAL_NOISE_GAIN:
         raise InputError(
             f"the pulse times of a dwell stray from even spacing by {np.abs(strays).max():.2g} "
             "intervals, too far for a Doppler spectrum. If the PRF changes between bursts, give "

@@ -169,3 +169,12 @@ def test_the_dwell_follows_the_frame(given, frame_pulses, is_iq, expected):
 def test_frames_of_unknown_length_are_asked_for():
     with pytest.raises(InputError, match="give frame_pulses or doppler_bins"):
         Settings(follow_frames=True).for_frames(None, True)
+
+
+@pytest.mark.parametrize("n_bins", [16, 128])
+def test_a_jittered_prf_gives_clean_lines(n_bins):
+    intervals = 1e6 * np.random.default_rng(3).uniform(0.9, 1.1, 1024)
+    found = ours(echoes(EPOCH + np.cumsum(intervals).astype(int), (60, 0), (15, 250)), n_bins)
+    moving = np.abs(found.doppler) > 1.5 / n_bins
+    assert len(set(found.pulse[moving])) == 1024 / n_bins
+    np.testing.assert_allclose(found.doppler_hz[moving], 250, atol=3000 / n_bins)
