@@ -132,7 +132,7 @@ class FilterBank:
         self._transform(blank, self._held_terms, Dwell(0, n_bins, None), power)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        own = {
+        own: dict[str, np.ndarray] = {
             "dwell": self._held.view(np.complex64),
             "terms": self._held_terms,
         }
