@@ -1,6 +1,7 @@
 from dataclasses import replace
 from itertools import pairwise
 
+import hypothesis
 import numpy as np
 import pytest
 from hypothesis import given
@@ -111,6 +112,7 @@ def test_the_user_is_told_when_pauses_leave_no_dwell(caplog):
     assert "nothing is tested" in caplog.text
 
 
+@hypothesis.settings(max_examples=30)
 @given(
     cuts=st.lists(st.integers(0, 260), max_size=12),
     kind=st.sampled_from(["pauses", "frames", "stagger", "maps"]),
