@@ -77,6 +77,7 @@ class Loop:
 
     def _point(self, bearing: int) -> int:
         """The sector whose state serves that bearing."""
+        stages = self.stages
         if bearing >= 0 and self._sectors.enter(bearing) and self._layout.n_sectors == 1:
             before, self._layout = self.stages, self._layout._replace(n_sectors=N_SECTORS)
             self.past_repairs += before.clutter.summary().repairs
@@ -84,7 +85,7 @@ class Loop:
             self.stages.threshold.take_over(before.threshold)
         if self._layout.n_sectors == 1:
             return 0
-        self.stages.threshold.point(self._sectors.present)
+        self.stages.threshold.point(self._sectors.present, bearing >= 0 and stages is self.stages)
         return self._sectors.present
 
     def end_rehearsal(self) -> None:

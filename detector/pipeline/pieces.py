@@ -121,5 +121,6 @@ def _piece(
         each_row = predicted[(first % repeat + np.arange(len(rows))) // repeat]
         shown = run.levels[:, top:bottom, left : left + n_cells]
         shown[0], (shown[1], shown[2]) = power, threshold.explain(each_row, left)
+        shown[1, power == 0] = np.inf
         shown *= np.where((gains := condition.gains[top:bottom, None]) > 0, gains, 1) ** -2.0
     return invalid

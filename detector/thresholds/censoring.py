@@ -42,7 +42,7 @@ def _score(
         live = (now > -np.inf) & (load(table, REFERENCE_POWER * row + at) < np.inf)
         usual = larger(load(table, FLUCTUATION * row + at), tuning.LEAST_FLUCTUATION)
         uneven = load(table, UNEVENNESS * row + at)
-        raised = (now - reference) / lanes.root(usual * usual + uneven * uneven) - tuning.RAISED
+        raised = (now - reference) / lanes.root(usual * usual + 4 * uneven * uneven) - tuning.RAISED
         evidence = where(live, pace * smaller(larger(raised, -2), 1), 0)
 
         inherited = nearby = load(tracks, WIDTH + at)

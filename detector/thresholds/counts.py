@@ -48,8 +48,8 @@ class Counts:
         self.matured[...] = self.waiting
         self.waiting[...] = 0
 
-    def newest(self) -> np.ndarray:
-        return self.waiting + self.matured
+    def newest(self, test: int | slice = slice(None)) -> np.ndarray:
+        return self.waiting[test] + self.matured[test]
 
     def clear(self) -> None:
         self.memory[...] = self.waiting[...] = self.matured[...] = 0

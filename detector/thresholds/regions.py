@@ -31,6 +31,42 @@ class Regions:
         grid = values.reshape(self.shape[1:]).repeat(self._band_cells, axis=1)
         return grid.repeat(self._group_bins, axis=0).ravel()
 
+    def classes(self, above: np.ndarray, pfa: float) -> Iterator[np.ndarray]:
+        """The regions in classes with like tails, from `above` (regions, BINS + 1).
+
+        Regions are compared by their counts over one ratio, as far out in the tail as a single
+        region can tell. The first class is that of the median region, and takes all that are not
+        clearly different, so a region with few samples borrows from the whole.
+        """
+        totals = above[:, 0].astype(float)
+        left, widening = np.arange(len(above)), 1.0
+        if len(above) == 1 or not totals.any():
+            yield left
+            return
+        usual = np.sort(totals)[len(totals) - 1 - np.count_nonzero(totals) // 2]
+        rate = max(tuning.TELLING / usual, pfa, tuning.RAREST_TELLING)
+        rate = min(rate, tuning.COMMONEST_TELLING)
+        quantile_bin = np.count_nonzero(above[:, 1:BINS] > rate * above[:, :1], axis=1)
+        while len(left):
+            order = left[np.argsort(quantile_bin[left], kind="stable")]
+            weight = np.cumsum(totals[order])
+            middle = left == order[np.searchsorted(weight, weight[-1] / 2)]
+            counts, alike = above[left, quantile_bin[left[middle]]], middle
+            for _ in range(2):  # the second time about the middle of the class
+                alike = middle | (abs(_excess(counts, totals[left], alike)) <= widening)
+            if self.shape[0] > 1:
+                alike &= middle | (self._far_excess(above, left[alike], rate)[left] <= widening)
+            yield left[alike]
+            left, widening = left[~alike], widening * 1.1
+
+    def _far_excess(self, above: np.ndarray, members: np.ndarray, rate: float) -> np.ndarray:
+        """`_excess` further out in the tail, where it takes two sectors side by side to tell."""
+        pool = above[members].sum(axis=0)
+        index = np.count_nonzero(pool[1:BINS] > rate / tuning.FURTHER * pool[0])
+        excess = _excess(above[:, index], above[:, 0], members).reshape(self.shape)
+        beside = np.maximum(np.roll(excess, 1, axis=0), np.roll(excess, -1, axis=0))
+        return np.minimum(excess, beside).ravel()
+
     def as_surroundings(self, factors: np.ndarray) -> np.ndarray:
         """No region's factor above that of all but one of its neighbours in bearing and range.
 
@@ -51,33 +87,9 @@ class Regions:
         return np.minimum(grid, np.sort(around, axis=0)[-2]).ravel()
 
 
-def classes(above: np.ndarray, pfa: float) -> Iterator[np.ndarray]:
-    """The regions in classes with like tails, from `above` (regions, BINS + 1).
-
-    Regions are compared by their counts over one ratio, as far out in the tail as a single region
-    can tell. The first class is that of the median region, and takes all that are not clearly
-    different, so a region with few samples borrows from the whole.
-    """
-    totals = above[:, 0].astype(float)
-    if len(above) == 1 or not totals.any():
-        yield np.arange(len(above))
-        return
-    usual = np.median(totals[totals > 0])
-    rate = min(max(tuning.TELLING / usual, pfa, tuning.RAREST_TELLING), tuning.COMMONEST_TELLING)
-    quantile_bin = np.count_nonzero(above[:, 1:BINS] > rate * above[:, :1], axis=1)
-    left, widening = np.arange(len(above)), 1.0
-    while len(left):
-        order = left[np.argsort(quantile_bin[left], kind="stable")]
-        weight = np.cumsum(totals[order])
-        middle = order[np.searchsorted(weight, weight[-1] / 2)]
-        counts, sizes = above[left, quantile_bin[middle]].astype(float), totals[left]
-        alike = left == middle
-        for _ in range(2):  # the second time about the middle of the class
-            expected = np.sqrt(sizes * counts[alike].sum() / max(sizes[alike].sum(), 1))
-            # The root of a Poisson count has a deviation of 1/2.
-            leeway = np.maximum(
-                tuning.ALIKE_DEVIATIONS / 2, (tuning.ALIKE_RATIO**0.5 - 1) * expected
-            )
-            alike = (abs(np.sqrt(counts) - expected) <= widening * leeway) | (left == middle)
-        yield left[alike]
-        left, widening = left[~alike], widening * 1.1
+def _excess(counts: np.ndarray, totals: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """By how much counts exceed those of the members; from -1 to 1 is alike."""
+    expected = np.sqrt(totals * (counts[members].sum() / max(totals[members].sum(), 1)))
+    # The root of a Poisson count has a deviation of 1/2.
+    leeway = np.maximum(tuning.ALIKE_DEVIATIONS / 2, (tuning.ALIKE_RATIO**0.5 - 1) * expected)
+    return (np.sqrt(counts) - expected) / leeway

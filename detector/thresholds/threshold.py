@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from detector.data.looks import Layout
-from detector.thresholds import calibration, tuning
-from detector.thresholds.calibration import Factors
+from detector.thresholds import tuning
+from detector.thresholds.calibration import Calibration
 from detector.thresholds.cells import Cells, Row
 from detector.thresholds.censoring import Censor
 from detector.thresholds.counts import OWN, SPATIAL, Counts, samples
@@ -15,7 +15,7 @@ from detector.thresholds.decide import decide
 from detector.thresholds.regions import Regions
 from detector.thresholds.spatial import NO_CELLS, SpatialReference
 from detector.thresholds.tail import count_over, counts_above
-from detector.thresholds.tuning import ACQUISITION, CAUTION, ENOUGH, HOLD_OFF
+from detector.thresholds.tuning import ACQUISITION, ENOUGH, HOLD_OFF
 
 CLOCK = np.dtype(
     [
@@ -59,11 +59,12 @@ class Threshold:
         self._reference = SpatialReference(self._cells, layout.n_cells)
         self._censor = Censor(self._cells, regions, layout.n_cells)
         self._counts = Counts(1 + self._spatial_test, regions.count, options.n_threads)
-        self._factor_table = np.empty((len(Factors._fields), regions.count), np.float32)
-        self._factors = Factors(*self._factor_table)
+        self._calibration = Calibration(regions, options.pfa, options.textbook)
+        self._factors = self._calibration.factors
         self._clock_table = np.zeros(1, CLOCK)
         self._clock = self._clock_table[0]
         self._first_region = 0
+        self._swept = np.zeros(regions.count, np.bool_)  # whether the antenna has been through
         self.warm = False
         self._start_factors()
         self._set_gates()
@@ -87,13 +88,12 @@ class Threshold:
             return np.nan
         factors = self._factors.own, self._factors.spatial
         tests = zip(counts_above(counts), factors, strict=False)
-        return float(
-            sum(calibration.false_alarms(above, pfa, row) for above, row in tests) / tested
-        )
+        return sum(self._calibration.false_alarms(*test) for test in tests) / tested
 
-    def point(self, sector: int) -> None:
-        """The next looks lie in this sector of bearing."""
+    def point(self, sector: int, turned: bool = True) -> None:
+        """The next looks lie in this sector of bearing; the antenna has `turned` there from the last."""
         if (first_region := sector * self._regions.in_sector) != self._first_region:
+            self._swept[self._first_region : self._first_region + self._regions.in_sector] |= turned
             self._first_region = first_region
             self._set_own_gates()
 
@@ -117,7 +117,7 @@ class Threshold:
             self._stride,
             self._first_region,
             self._regions.of_sample,
-            self._factor_table,
+            self._calibration.table,
             self._cells.table,
             masked,
             self._counts.fresh[thread],
@@ -164,7 +164,7 @@ class Threshold:
         if (
             thresholded
         ):  # such video has no tail to learn, and the spatial test would fire on all land
-            self._use_textbook()
+            self._calibration.use_textbook()
             self._counts.fresh[...], clock["samples"] = 0, max(clock["samples"], ENOUGH)
         elif period_ends or not self.warm or self.age % self._check_every() == 0:
             self._file()
@@ -204,41 +204,37 @@ class Threshold:
         """Set the factors now, as for another Pfa."""
         if with_fresh:
             self._file()
+        if not self._options.calibrate:
+            self._start_factors()
         self._calibrate(anew=True)
         self.resume()
 
     def _calibrate(self, anew: bool) -> bool:
         """True if the factors have changed. Unless `anew`, the memory is as it was last time."""
-        options, factors, clock = self._options, self._factors, self._clock
-        counts, acquiring = self._counts.memory, clock["ticks"] < ACQUISITION
+        calibration, clock, counts = self._calibration, self._clock, self._counts.memory
+        if not self._options.calibrate:
+            clock["samples"] = max(clock["samples"], ENOUGH * bool(self._counts.waiting.any()))
+            return False
+        acquiring = clock["ticks"] < ACQUISITION
         wanting = self._alone or self._rotating or acquiring or samples(counts) < ENOUGH
         if not (anew or wanting):
-            newest = self._counts.waiting[OWN] + self._counts.matured[OWN]
-            return options.calibrate and calibration.meet_surge(
-                counts_above(newest), options.pfa, factors
-            )
+            return calibration.meet_surge(counts_above(self._counts.newest(OWN)))
         newest = self._counts.newest()
         counts = counts + newest if wanting else counts
-        n_samples = samples(counts)
-        if not options.calibrate:
-            self._use_textbook()
-            clock["samples"] = max(clock["samples"], ENOUGH if n_samples else 0)
-            return True
-        if n_samples < (ENOUGH if self.warm else ENOUGH / 10):
+        if (n_samples := samples(counts)) < (ENOUGH if self.warm else ENOUGH / 10):
             return False  # if the counts were discarded, the factors stand until there are new ones
 
-        above, spent = counts_above(counts), None
+        above, factors = counts_above(counts), self._factors
         if self._spatial_test:
-            spent = count_over(above[SPATIAL], factors.spatial)
-        calibration.solve_own(above[OWN], spent, options.pfa, options.textbook, factors)
-        if self._spatial_test:
-            suspects = acquiring and self._censor.has_suspects
-            calibration.solve_spatial(
-                above[SPATIAL], options.pfa, options.textbook, suspects, factors
-            )
-        if samples(self._counts.memory):
-            calibration.meet_surge(counts_above(newest[OWN]), options.pfa, factors)
+            calibration.solve_own(above[OWN], count_over(above[SPATIAL], factors.spatial))
+            calibration.solve_spatial(above[SPATIAL], acquiring and self._censor.has_suspects)
+        else:
+            calibration.solve_own(above[OWN])
+        if clock["ticks"] >= 2 * HOLD_OFF:  # until then the newest counts are all there are
+            calibration.meet_surge(counts_above(newest[OWN]))
         if self._rotating:
+            if not self._swept.all():
+                calibration.borrow_whole(above[OWN], ~self._swept)
             factors.own[:] = self._regions.as_surroundings(factors.own)
         clock["samples"] = max(clock["samples"], n_samples)
         if factors.own.max() < tuning.LEAST_FACTOR:
@@ -248,16 +244,9 @@ class Threshold:
         return True
 
     def _start_factors(self) -> None:
-        self._use_textbook()
+        self._calibration.use_textbook()
         if self._options.calibrate:
-            cautious = self._options.textbook * CAUTION
-            self._factors.own[:], self._factors.own_gate[:] = cautious, 1
-            if self._spatial_test:
-                self._factors.spatial[:] = self._factors.held[:] = cautious
-
-    def _use_textbook(self) -> None:
-        self._factor_table[...] = np.inf
-        self._factors.own[:] = self._options.textbook
+            self._calibration.start(self._spatial_test)
 
     def _set_own_gates(self) -> None:
         regions = slice(self._first_region, self._first_region + self._regions.in_sector)
@@ -287,8 +276,9 @@ class Threshold:
 
     def arrays(self) -> dict[str, np.ndarray]:
         own = {
-            "region_factors": self._factor_table,
+            "region_factors": self._calibration.table,
             "cell_table": self._cells.table,
+            "swept": self._swept,
             "times": self._clock_table.view(np.float64),
         }
         return own | self._counts.arrays() | self._censor.arrays()

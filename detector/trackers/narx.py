@@ -215,7 +215,7 @@ class _ProfileBank(_Bank):
         _along_range(
             profiles / shapes, first_pulse, decimation, guard, self._tiles, self._first, out
         )
-        out *= shapes
+        out *= abs(shapes)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return super().arrays() | self._profile.arrays()

@@ -92,7 +92,7 @@ def _predict(
                 flat = flat / where(near_half, shape[block], shape[block + 1])
                 store(line, lag + cell, where(flat > 0, smaller(flat, ECHO_CLIP), 1))
                 if is_kept:
-                    store(kept, place + cell, where(flat < ECHO, flat, 0))
+                    store(kept, place + cell, where((flat > 0) & (flat < ECHO), flat, 0))
 
             variance = lanes.filled(last[profile])
             for band in range(n_bands):
@@ -107,7 +107,7 @@ def _predict(
                     driven = _accumulated(k + beta * load(line, cell), alpha)
                     variance = driven + decay * _last(variance, variance)
                     block = cell // BLOCK
-                    level = variance * where(near_half, shape[block], shape[block + 1])
+                    level = variance * where(near_half, abs(shape[block]), abs(shape[block + 1]))
                     store_some(levels, origin + cell, level, n_cells - cell)
                     if is_kept:
                         store(kept, kept.shape[1] + place + cell, load(line, cell + 1))

@@ -18,10 +18,11 @@ from ingest.lanes import WIDTH, Lanes, larger, load, load_some, smaller, store, 
 BLOCK = 8  # cells
 SIDE = 6  # blocks
 LOWEST, HIGHEST = 0.25, 3.0  # of the centre
+SHADOWED = 1 / 8  # of its level: a block so weak lies beside an edge, and is not learned from
 CHANCE = 1.5  # four deviations of a level in Rayleigh clutter
 MEMORY = 32  # pulses
 FEWEST_BLOCKS = 4  # with fewer, the whole pulse has one level
-STEEP = 2.0  # rise over three blocks towards an end, that is continued beyond it
+STEEP = 2.0  # a rise that chance does not give: between the two medians, or over three blocks
 
 MEANS, PADDED, LEVELS = range(3)  # rows of the work space
 
@@ -48,15 +49,18 @@ def _sorted_side(values: np.ndarray, at: int) -> tuple[Lanes, ...]:
 def _level_around(values: np.ndarray, at: int) -> Lanes:
     """The levels of the 16 blocks whose nearer neighbours start at `at`."""
     near, far = _sorted_side(values, at), _sorted_side(values, at + SIDE + 1)
-    centre = larger(near[0], far[SIDE - 1])
-    for rank in range(1, SIDE):
-        centre = smaller(centre, larger(near[rank], far[SIDE - 1 - rank]))
+    lower, upper, higher_half = lanes.filled(0), lanes.filled(np.inf), lanes.filled(0)
+    for rank in range(SIDE):
+        low, high = _in_order(near[rank], far[SIDE - 1 - rank])
+        lower, upper, higher_half = larger(lower, low), smaller(upper, high), higher_half + high
+    # At an edge the upper median may be a block that only partly lies on the higher side.
+    centre = where(upper > STEEP * lower, higher_half * (1 / SIDE), upper)
     total = count = lanes.filled(0)
     for offset in range(2 * SIDE):
         mean = load(values, at + offset + (offset >= SIDE))
         alike = (mean >= LOWEST * centre) & (mean <= HIGHEST * centre)
         total, count = where(alike, total + mean, total), where(alike, count + 1, count)
-    return total / count
+    return where(count > 0, total / count, centre)
 
 
 @inline
@@ -119,7 +123,8 @@ def _extend(padded: np.ndarray, end: int, inward: int, n_blocks: int) -> None:
 def _follow(
     power: np.ndarray, n_cells: int, memory: np.ndarray, work: np.ndarray, shapes: np.ndarray
 ) -> None:
-    """`shapes` (looks, profiles, blocks) gets the level of each block, infinite if unknown.
+    """`shapes` (looks, profiles, blocks) gets the level of each block: infinite if unknown, and
+    negated if the block is shadowed.
 
     `power` is (looks, profiles * n_cells). `memory` (profiles, 2, blocks) has each block's running
     mean and its age. Blocks are padded to a multiple of 16.
@@ -135,6 +140,9 @@ def _follow(
         else:
             n_live = 0
             for block in range(n_blocks):
+                # One that is blank only now, as under a streak, stands in as it was.
+                if means[block] == 0:
+                    means[block] = memory[line % n_profiles, 0, block]
                 padded[SIDE + n_live] = means[block]
                 n_live += means[block] > 0
 
@@ -149,7 +157,7 @@ def _follow(
                 samples = load_some(power, cell, (line + 1) * n_cells - cell)
                 logs += lanes.total(where(samples > 0, lanes.rough_log(samples), 0))
                 count += lanes.count_bits(lanes.bits(samples > 0))
-            store(levels, 0, lanes.filled(np.exp(logs / count + np.euler_gamma)))
+            store(levels, 0, lanes.filled(np.exp(logs / count + np.euler_gamma) if count else 0))
             chance = np.float32(np.exp(5 / np.sqrt(count)))
         for block in range(n_blocks - 1 if n_live < n_blocks else -1, -1, -1):
             n_live -= means[block] > 0
@@ -161,7 +169,8 @@ def _follow(
             mean, age = load(memory, kept + block), load(memory, kept + stride + block)
             changed = (level > 0) & ((level > chance * mean) | (chance * level < mean))
             mean = where(changed, level, mean)
-            store(shapes, line * stride + block, where(mean > 0, mean, np.inf))
+            shape = where(load(means, block) < SHADOWED * mean, 0 - mean, mean)
+            store(shapes, line * stride + block, where(mean > 0, shape, np.inf))
             age = where(changed, 1, smaller(age + 1, MEMORY))
             store(memory, kept + block, where(level > 0, mean + (level - mean) / age, mean))
             store(memory, kept + stride + block, age)
