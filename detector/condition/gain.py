@@ -19,7 +19,7 @@ ACTIVITY_MEMORY = 32  # pulses
 ACTIVE = 2.5  # mean squared change over its variance by chance, at which gain is taken out
 SURPRISE = 30.0  # the same for a single pulse
 SHIFT = 49.0  # the same for the recent levels against the slow ones, which shows a small step
-AGREED = 2.5  # times their usual scatter, beyond which the segments tell of the scene instead
+AGREED = 1.7  # times their usual scatter, beyond which the segments tell of the scene instead
 LONE_RISE = np.log(10)  # one pulse this far up, out of the blue, is left to the streak blanker
 LEAST_SCATTER = 0.02
 
@@ -69,7 +69,8 @@ def _follow(
         if count >= WIDTH // 2:
             state[PULSES] = smaller(state[PULSES] + 1, SLOW)
             mean, scatter = _winsorised(change, usable, segments)
-            state[USUAL_SCATTER] += (scatter - state[USUAL_SCATTER]) / state[PULSES]
+            most = 2 * larger(state[USUAL_SCATTER], LEAST_SCATTER) if state[PULSES] > 4 else np.inf
+            state[USUAL_SCATTER] += (smaller(scatter, most) - state[USUAL_SCATTER]) / state[PULSES]
             agreed = scatter < AGREED * larger(state[USUAL_SCATTER], LEAST_SCATTER)
             surprise = _squared_deviations(mean, state[USUAL_SCATTER], count) * agreed
             state[ACTIVITY] += (smaller(surprise, SURPRISE) - state[ACTIVITY]) / ACTIVITY_MEMORY
@@ -82,6 +83,8 @@ def _follow(
                 # The plain mean, or the winsorised one's bias would add up to a drift.
                 plain = lanes.total(where(usable, change, 0)) / count
                 change = change - weight * where(agreed, plain, mean)
+            # A streak or a ship must not drag the levels; a shower takes some pulses longer.
+            change = where(usable, smaller(larger(change, -most), most), change)
 
             if (first_pulse + pulse) % 4 == 0:
                 mean, scatter = _winsorised(recent - slow, usable, segments)

@@ -9,8 +9,8 @@ import numpy as np
 class Layout(NamedTuple):
     """What each look of a stream holds.
 
-    A look is a pulse, or a dwell of `look_pulses`. Look n ends with pulse
-    (n + 1) * look_pulses - 1. Each of its samples is the sum of `summed` independent powers. The
+    A look is a pulse, or a dwell of `look_pulses`. Its number is its last pulse's,
+    divided by that. Each of its samples is the sum of `summed` independent powers. The
     bearings of an antenna that turns are divided into `n_sectors`.
     """
 

@@ -18,6 +18,7 @@ from detector.pipeline.loop import Loop
 from detector.pipeline.pieces import Stages, threads_for
 from detector.thresholds.threshold import Threshold, ThresholdOptions
 from detector.thresholds.tuning import interval_looks
+from ingest.errors import InputError
 from ingest.wire import Rejected
 
 MOST_SAMPLES = 1 << 22  # cells x Doppler bins x channels: under 1 GiB of state
@@ -52,14 +53,6 @@ class Search(Protocol):
         """Run whatever a few pulses would not reach."""
 
 
-class _StoredCfar(Cfar):
-    def shaped_for(self, state: Mapping[str, np.ndarray]) -> "_StoredCfar":
-        return _StoredCfar(self.transform, self.loop.shaped_for(state))
-
-    def end_rehearsal(self) -> None:
-        self.loop.end_rehearsal()
-
-
 def build(settings: Settings, pulses: Layout) -> Search:
     sizes = pulses.n_cells, settings.doppler_bins or 1, pulses.n_channels
     if math.prod(sizes) > MOST_SAMPLES:
@@ -82,7 +75,7 @@ def build(settings: Settings, pulses: Layout) -> Search:
     n_threads = threads_for(settings.threads, layout.width)
     new_stages = partial(_stages, settings, n_threads)
     loop = Loop(new_stages, layout, interval, layout.looks_in(settings.decimation), n_threads)
-    return _StoredCfar(transform, loop)
+    return Cfar(transform, loop)
 
 
 def _stages(settings: Settings, n_threads: int, layout: Layout) -> Stages:
@@ -93,6 +86,17 @@ def _stages(settings: Settings, n_threads: int, layout: Layout) -> Stages:
         even_gain=True,
         blank_streaks=settings.reject_interference,
     )
+    beam = None
+    if (settings.beam_pulses, settings.echo_cells) != (1, 1):
+        from detector.integrate import BeamIntegrator
+
+        if layout.n_bins > 1:
+            raise InputError("beam_pulses and echo_cells are for power, not for Doppler bins")
+        looks = settings.beam_pulses * settings.echo_cells
+        if not looks and settings.threshold == "textbook":
+            raise InputError("the textbook threshold needs beam_pulses and echo_cells to be given")
+        beam = BeamIntegrator(layout.n_cells, settings.beam_pulses, settings.echo_cells)
+        layout = layout._replace(summed=layout.summed * max(looks, 1))
     method = importlib.import_module(f"detector.levels.{METHOD_MODULES[settings.method]}")
     clutter, exact = method.build(settings, layout)
     options = ThresholdOptions(
@@ -100,8 +104,8 @@ def _stages(settings: Settings, n_threads: int, layout: Layout) -> Stages:
         exact,
         calibrate=settings.threshold == "calibrated",
         spatial_test=settings.keep_targets and settings.method == "garch" and clutter.by_column,
-        lags_steps=clutter.by_column,
+        by_cell=clutter.by_column,
         memory_looks=settings.calibration_pulses / layout.look_pulses,
         n_threads=n_threads,
     )
-    return Stages(condition, clutter, Threshold(layout, options))
+    return Stages(condition, clutter, Threshold(layout, options), beam)

@@ -13,11 +13,13 @@ from detector.config.detection import Settings
 from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
 from detector.pipeline import builder
+from detector.pipeline.cfar import Cfar
 from detector.pipeline.state import Saved, opened, saved_shape, shape_of, stored, write_into
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 
 if TYPE_CHECKING:
+    from detector.integrate import BeamIntegrator
     from detector.observation import DopplerTime
 
 Masks = Callable[[PulseBlock], np.ndarray | None]
@@ -69,6 +71,11 @@ class Detector:
     def thresholded(self) -> bool:
         """Whether the radar has thresholded its video, so that only echoes are left in it."""
         return self._search.thresholded
+
+    @property
+    def beam(self) -> "BeamIntegrator | None":
+        """The integration across the beam, which knows how many pulses and cells it now spans."""
+        return self._search.loop.stages.beam if isinstance(self._search, Cfar) else None
 
     def process(
         self,
@@ -221,10 +228,14 @@ def _pulse_number(value: int) -> int:
 
 def precompile(settings: Settings) -> None:
     """Compile, or load from the cache, all that `process` can need for these settings."""
-    n_cells = 2 * settings.guard_cells + 8
-    ramp = np.arange(1.0, 1 + 2 * n_cells).reshape(2, n_cells)
-    kinds = [np.complex64, np.complex128, *([] if settings.doppler_bins else [np.float32, float])]
+    if settings.follow_frames:
+        for is_iq in True, False:
+            precompile(replace(settings.for_frames(16, is_iq), follow_frames=False))
+        return
+    n_cells, n_pulses = 2 * settings.guard_cells + 64, settings.doppler_bins or 1
+    ramp = np.resize(np.arange(1.0, 1 + 2 * n_cells), (n_pulses, n_cells))
+    real, iq = [np.float32, np.float64], [np.complex64, np.complex128]
     detector = Detector.from_settings(n_cells, settings)
-    for kind in kinds:
-        detector.process(np.resize(ramp, (settings.doppler_bins or 1, n_cells)).astype(kind))
+    for kind in real if settings.doppler_maps else iq if settings.doppler_bins else real + iq:
+        detector.process(ramp.astype(kind))
     detector._search.precompile()

@@ -35,7 +35,7 @@ class Loop:
         self.next_look = self.n_looks = self.invalid = self.past_repairs = self._unclosed = 0
         self._past_streaks = 0
         self._counters = np.zeros(7, np.int64)
-        self._prf_hz = np.zeros(1)
+        self._prf_hz, self._summed = np.zeros(1), np.ones(1, np.int64)
         self._sectors = Sectors()
         self.stages = new_stages(layout)
 
@@ -81,7 +81,7 @@ class Loop:
         if bearing >= 0 and self._sectors.enter(bearing) and self._layout.n_sectors == 1:
             before, self._layout = self.stages, self._layout._replace(n_sectors=N_SECTORS)
             self.past_repairs += before.clutter.summary().repairs
-            self.stages = self._new_stages(self._layout)._replace(condition=before.condition)
+            self.stages = self._new_stages(self._layout)._replace(condition=before.condition, beam=before.beam)
             self.stages.threshold.take_over(before.threshold)
         if self._layout.n_sectors == 1:
             return 0
@@ -107,7 +107,7 @@ class Loop:
         n_looks, self._unclosed = self._unclosed, 0
         if not n_looks:
             return
-        condition, clutter, threshold = self.stages
+        condition, clutter, threshold, beam = self.stages
         if threshold.age % 16 == 0:
             level = threshold.typical_sum() / n_looks
             # As when the first pulse, which set the unit, was numerical dust.
@@ -118,6 +118,9 @@ class Loop:
                 self._point(-1)
                 return
         condition.close_interval()
+        if beam and (summed := beam.pulses * beam.cells) != self._summed[0]:
+            self._summed[0] = summed
+            threshold.relearn()
         ticks = pace(self.interval, self._layout.look_pulses, self._prf_hz.item())
         scans = self._sectors.take_scans()
         stepped = threshold.close_interval(n_looks, ticks, scans, condition.thresholded)
@@ -136,8 +139,9 @@ class Loop:
         )
         stages = self.stages
         parts = {
-            "loop": {"counters": self._counters, "prf_hz": self._prf_hz} | self._sectors.arrays(),
+            "loop": {"counters": self._counters, "prf_hz": self._prf_hz, "summed": self._summed} | self._sectors.arrays(),
             "meter": stages.condition.arrays(),
+            "beam": stages.beam.arrays() if stages.beam else {},
             "clutter": stages.clutter.arrays(),
             "threshold": stages.threshold.arrays(),
         }

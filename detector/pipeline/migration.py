@@ -92,7 +92,7 @@ def _cells(old: Mapping[str, np.ndarray], new: Arrays) -> None:
         Row.HELD: held,
         Row.SLOW: slow,
         Row.AGE: age,
-        Row.STRAYED: fluctuation,
+        Row.STRAYED: fluctuation**2,
         Row.FADED: faded,
         Row.REFERENCE: reference,
         Row.FLUCTUATION: fluctuation,
@@ -105,7 +105,7 @@ def _cells(old: Mapping[str, np.ndarray], new: Arrays) -> None:
 
 
 def _counts(old: Mapping[str, np.ndarray], new: Arrays) -> None:
-    n_tests, n_regions, _ = new["threshold.remembered_counts"].shape
+    n_tests, n_regions = len(new["threshold.waiting_counts"]), len(new["threshold.discarding"])
     waiting, matured = old["threshold.waiting"].sum(axis=1)
     for name, counts in {
         "waiting": waiting + old["threshold.fresh"].sum(axis=0),
@@ -114,7 +114,7 @@ def _counts(old: Mapping[str, np.ndarray], new: Arrays) -> None:
     }.items():
         counts[0] += counts[2 * BINS]  # the samples that the spatial test took
         histograms = counts[: n_tests * BINS].reshape(n_tests, 1, BINS)
-        new[f"threshold.{name}_counts"][...] = histograms / n_regions
+        new[f"threshold.{name}_counts"][:, :n_regions] = histograms / n_regions
     new["threshold.region_factors"][...] = old["threshold.factors"][:, None]
     intervals, samples = old["threshold.clock"]
     new["threshold.times"][:] = intervals, intervals, samples, 0, 0, intervals % 40

@@ -4,7 +4,7 @@ import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from detector.thresholds.decide import STRIP
 from detector.thresholds.threshold import Threshold
 from detector.trackers.interface import ClutterEstimator
 from ingest.compiled import aligned_zeros
+
+if TYPE_CHECKING:
+    from detector.integrate import BeamIntegrator
 
 SPAN = 4096  # cells; shorter runs would defeat the prefetcher
 PIECE = 20 * SPAN  # samples
@@ -28,6 +31,7 @@ class Stages(NamedTuple):
     condition: PowerMeter
     clutter: ClutterEstimator
     threshold: Threshold
+    beam: "BeamIntegrator | None" = None  # between the first two
 
 
 class Run(NamedTuple):
@@ -83,7 +87,7 @@ def threads_for(asked: int, width: int) -> int:
 def through(stages: Stages, run: Run, width: int, n_threads: int) -> int:
     """Gives the number of invalid samples."""
     n_rows = len(run.rows)
-    span = min(width, SPAN) if stages.clutter.by_column else width
+    span = min(width, SPAN) if stages.clutter.by_column and not stages.beam else width
     if span == width and n_rows * width <= PIECE:
         return _piece(stages, run, 0, n_rows, 0, width, 0)
     height = max(PIECE // span, 1)
@@ -107,11 +111,13 @@ def through(stages: Stages, run: Run, width: int, n_threads: int) -> int:
 def _piece(
     stages: Stages, run: Run, top: int, bottom: int, left: int, n_cells: int, thread: int
 ) -> int:
-    condition, clutter, threshold = stages
+    condition, clutter, threshold, beam = stages
     rows, masked, first = run.rows[top:bottom], run.masked[top:bottom], run.first + top
     work, repeat = _scratch.shaped(len(rows), n_cells), clutter.repeat
     power, predicted, results = work.power, work.levels, work.results
     invalid = condition.convert(rows, run.is_iq, left, power, top)
+    if beam:
+        beam.run(power, first)
     if point := getattr(clutter, "point", None):
         point(run.sector, masked)
     clutter.predict(power, first, left, predicted)

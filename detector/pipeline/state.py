@@ -30,6 +30,7 @@ SHAPING: dict[str, Any] = {
     "balance": True,
     "observation_pulses": 0,
     "beam_pulses": 1,
+    "echo_cells": 1,
     "reject_interference": True,
     "doppler_maps": False,
     "doppler_reference_bins": 0,

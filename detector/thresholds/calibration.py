@@ -48,7 +48,10 @@ class Calibration:
         most = tuning.MOST_ECHOES * above[:, 0].sum(dtype=float)
         for members in self._regions.classes(above, self._pfa):
             pool = above[members].sum(axis=0, dtype=float)
-            yield members, pool, min(most / max(pool[0], 1), tuning.MOST_ECHOES_OF_CLASS)
+            share = min(most / max(pool[0], 1), tuning.MOST_ECHOES_OF_CLASS)
+            start = tail.echo_mode(pool, share)
+            broadband = start and self._regions.fill_doppler(above[:, start + tail.OCTAVE], members)
+            yield members, pool, 0.0 if broadband else share
 
     def _least(self, above: np.ndarray) -> float:
         return max(self._textbook * tuning.CAUTION * (1 - float(above[:, 0].sum()) / ENOUGH), 1.0)
@@ -64,7 +67,11 @@ class Calibration:
                 rate -= min(share, SPATIAL_SHARE * pfa)
             if pool[0] >= ENOUGH / 10:
                 self.factors.own[members] = max(tail.exceeded_by(pool, rate, most_echoes), least)
-        self.factors.own_gate[:] = _gates(above, pfa)
+        gates = _gates(above, pfa)
+        # The layers of a region share a gate, which one with hardly a sample must not lower.
+        totals = above[:, 0].reshape(-1, self._regions.in_layer)
+        gates[(totals < tuning.MINOR_LAYER * totals.max(axis=0)).ravel()] = np.inf
+        self.factors.own_gate[:] = gates
 
     def borrow_whole(self, above: np.ndarray, unseen: np.ndarray) -> None:
         """Regions that could be like any other get the factor of all together."""

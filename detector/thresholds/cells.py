@@ -21,10 +21,10 @@ class Row(IntEnum):
     NOW = 6  # level over the last interval; minus infinity if the cell was blank
     SLOW = 7  # slow level
     AGE = 8  # intervals in the slow level
-    STRAYED = 9  # slow mean of |now - slow|, as a normal deviation
+    STRAYED = 9  # the variance of now - slow, from its upper side
     FADED = 10  # ticks for which the clutter around it has been down
     REFERENCE = 11  # the median slow level around it
-    FLUCTUATION = 12  # the median of STRAYED around it
+    FLUCTUATION = 12  # the median root of STRAYED around it
     UNEVENNESS = 13  # deviation of the slow levels around it from their references
     STAY_SCORE = 14  # evidence for a target in this cell, in ticks
     TRACK_SCORE = 15  # the same, handed on between cells as a target moves

@@ -82,8 +82,8 @@ class Censor:
         self._reach = min(n_cells // 32 + 1, MOST_REACH)
         self._tracks = np.zeros(cells.width + 3 * WIDTH, np.float32)
         self._news = np.empty(cells.width + 1, np.int64)
-        self._credit = np.full(regions.count, 2.0 * STEP_COST)
-        self._discarding = np.zeros(regions.count, np.int64)  # intervals still to go
+        self._credit = np.full(regions.in_layer, 2.0 * STEP_COST)
+        self._discarding = np.zeros(regions.in_layer, np.int64)  # intervals still to go
 
     @property
     def has_suspects(self) -> bool:

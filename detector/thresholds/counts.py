@@ -52,7 +52,7 @@ class Counts:
         return self.waiting[test] + self.matured[test]
 
     def clear(self) -> None:
-        self.memory[...] = self.waiting[...] = self.matured[...] = 0
+        self.memory[...] = self.waiting[...] = self.matured[...] = self.fresh[...] = 0
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {

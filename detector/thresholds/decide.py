@@ -12,6 +12,7 @@ from detector.thresholds.calibration import Factors
 from detector.thresholds.cells import Row
 from detector.thresholds.counts import OWN, SPATIAL
 from detector.thresholds.tail import BINS, FIRST_BIN
+from detector.thresholds.tuning import BRIGHTER
 from ingest import lanes
 from ingest.compiled import inline, lean_kernel
 from ingest.lanes import WIDTH, larger, load, load_some, smaller, store
@@ -39,6 +40,7 @@ def decide(
     factors: np.ndarray,
     table: np.ndarray,
     masked: np.ndarray,
+    band_ends: np.ndarray,
     counts: np.ndarray,
     marks: np.ndarray,
     found: np.ndarray,
@@ -49,6 +51,7 @@ def decide(
     Gives their number. `power` is (looks, cells from `first_cell`), and `repeat` looks share a row
     of `levels`. `masked` is (looks, range cells), or has no rows. `counts` is (tests, regions,
     BINS): every sample over a gate is counted, and of the many below, one in `stride` for them all.
+    `regions` and `band_ends` are those of `Regions`.
     """
     n_found, width, row = 0, power.shape[1], table.shape[1]
     for left in range(0, width, STRIP):
@@ -88,6 +91,9 @@ def decide(
                     continue
 
                 region, reference = first_region + regions[cell], table[REFERENCE_POWER, cell]
+                if band_ends.shape[1]:
+                    near, far = levels[level_row, band_ends[0, cell]], levels[level_row, band_ends[1, cell]]
+                    region += counts.shape[1] // 2 * (own > BRIGHTER * smaller(near, far))
                 by_own = factors[OWN_FACTOR, region] * own
                 by_reference = (
                     factors[HELD_FACTOR if table[HELD, cell] else SPATIAL_FACTOR, region]

@@ -11,25 +11,49 @@ from detector.thresholds.tail import BINS
 
 
 class Regions:
-    """A grid of (sector, group of Doppler bins, band of range cells), numbered in that order."""
+    """A grid of (layer, sector, group of Doppler bins, band of range cells), in that order.
 
-    def __init__(self, layout: Layout) -> None:
+    Where the clutter level is shared along range, a coast or a shower may cross a region. Samples
+    on its brighter side then lie in a second layer, so the water has its own factor up to the edge.
+    """
+
+    def __init__(self, layout: Layout, layered: bool) -> None:
         most = tuning.MOST_REGIONS if layout.n_sectors == 1 else tuning.MOST_REGIONS_A_SECTOR
         n_bands = min(max(layout.n_cells // tuning.NARROWEST_BAND, 1), tuning.MOST_BANDS)
         n_groups = min(layout.n_bins, tuning.MOST_BIN_GROUPS, most // min(n_bands, 2))
         n_bands = min(n_bands, most // n_groups)
-        self.shape = layout.n_sectors, n_groups, n_bands
+        self.shape = 1 + layered, layout.n_sectors, n_groups, n_bands
         self.in_sector, self.count = n_groups * n_bands, math.prod(self.shape)
+        self.in_layer = layout.n_sectors * self.in_sector
         group = np.arange(layout.n_bins) * n_groups // layout.n_bins
         band = np.arange(layout.n_cells) * n_bands // layout.n_cells
         self._group_bins, self._band_cells = np.bincount(group), np.bincount(band)
         self.of_sample = (group[:, None] * n_bands + band).astype(np.int16).ravel()
-        """(bins * cells,): each sample's region, in sector 0."""
+        """(bins * cells,): each sample's region, in sector 0 of the first layer."""
+        self.band_ends = np.zeros((2, 0), np.int32)
+        """(2, bins * cells): the first and last sample of each one's band; empty with one layer."""
+        if layered:
+            ends = self._band_cells.cumsum()
+            cells = np.array([ends - self._band_cells, ends - 1])[:, None, band]
+            profiles = np.arange(layout.n_bins)[:, None] * layout.n_cells
+            self.band_ends = np.ascontiguousarray((profiles + cells).reshape(2, -1), np.int32)
+
+    def fill_doppler(self, counts: np.ndarray, members: np.ndarray) -> bool:
+        """Whether most Doppler bins have about as many of `counts` (regions,) as the members.
+
+        A target has one Doppler, but a spike or a glitch has all.
+        """
+        others = tuple(axis for axis in range(4) if axis != 2)
+        by_group = counts.reshape(self.shape).max(axis=others)
+        return len(by_group) > 1 and bool(np.median(by_group) > counts[members].mean() / 4)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """(bins * cells,) from a value for each region of one sector."""
-        grid = values.reshape(self.shape[1:]).repeat(self._band_cells, axis=1)
+        """(bins * cells,) from a value for each region of one sector and layer."""
+        grid = values.reshape(self.shape[2:]).repeat(self._band_cells, axis=1)
         return grid.repeat(self._group_bins, axis=0).ravel()
+
+    def in_all_layers(self, regions: np.ndarray) -> np.ndarray:
+        return (regions + np.arange(0, self.count, self.in_layer)[:, None]).ravel()
 
     def classes(self, above: np.ndarray, pfa: float) -> Iterator[np.ndarray]:
         """The regions in classes with like tails, from `above` (regions, BINS + 1).
@@ -43,7 +67,7 @@ class Regions:
         if len(above) == 1 or not totals.any():
             yield left
             return
-        usual = np.sort(totals)[len(totals) - 1 - np.count_nonzero(totals) // 2]
+        usual = totals @ totals / totals.sum()  # the size of the region that a sample lies in
         rate = max(tuning.TELLING / usual, pfa, tuning.RAREST_TELLING)
         rate = min(rate, tuning.COMMONEST_TELLING)
         quantile_bin = np.count_nonzero(above[:, 1:BINS] > rate * above[:, :1], axis=1)
@@ -54,7 +78,7 @@ class Regions:
             counts, alike = above[left, quantile_bin[left[middle]]], middle
             for _ in range(2):  # the second time about the middle of the class
                 alike = middle | (abs(_excess(counts, totals[left], alike)) <= widening)
-            if self.shape[0] > 1:
+            if self.shape[1] > 1:
                 alike &= middle | (self._far_excess(above, left[alike], rate)[left] <= widening)
             yield left[alike]
             left, widening = left[~alike], widening * 1.1
@@ -64,7 +88,7 @@ class Regions:
         pool = above[members].sum(axis=0)
         index = np.count_nonzero(pool[1:BINS] > rate / tuning.FURTHER * pool[0])
         excess = _excess(above[:, index], above[:, 0], members).reshape(self.shape)
-        beside = np.maximum(np.roll(excess, 1, axis=0), np.roll(excess, -1, axis=0))
+        beside = np.maximum(np.roll(excess, 1, axis=1), np.roll(excess, -1, axis=1))
         return np.minimum(excess, beside).ravel()
 
     def as_surroundings(self, factors: np.ndarray) -> np.ndarray:
@@ -73,14 +97,16 @@ class Regions:
         Land and rain fill several regions. What fills one or two, scan after scan, is a ship at
         anchor, and must not set its own threshold.
         """
-        grid = factors.reshape(self.shape)
-        n_bands = self.shape[2]
+        grid, n_bands = factors.reshape(self.shape), self.shape[-1]
+        highest = grid.max(axis=0)
         if n_bands == 1:
-            return np.minimum(grid, np.maximum(np.roll(grid, 1, 0), np.roll(grid, -1, 0))).ravel()
-        padded = np.pad(grid, ((0, 0), (0, 0), (1, 1)), "reflect")
+            limit = np.maximum(np.roll(highest, 1, axis=0), np.roll(highest, -1, axis=0))
+            return np.minimum(grid, limit).ravel()
+        padded = np.pad(highest, ((0, 0), (0, 0), (1, 1)), "reflect")
         around = [
-            np.roll(padded, turn, axis=0)[:, :, left : left + n_bands]
+            turned[:, :, left : left + n_bands]
             for turn in (-1, 0, 1)
+            for turned in [np.roll(padded, turn, axis=0)]
             for left in range(3)
             if turn or left != 1
         ]

@@ -75,8 +75,9 @@ def _follow(
         known, older = live & (age > 0), smaller(age + 1, slow_memory)
         moved = where(known, now - slow, 0)
         usual = larger(load(table, FLUCTUATION * row + at), LEAST_FLUCTUATION)
-        # A step or a target must not pass for fluctuation; 1.25 makes a normal deviation of it.
-        stray = 1.25 * smaller(lanes.magnitude(moved), where(age > 4, 4 * usual, np.inf))
+        # Only rises can pass for a target; a step or a real one must not pass for fluctuation.
+        rise = smaller(larger(moved, 0), where(age > 4, 4 * usual, np.inf))
+        stray = 2 * rise * rise
         gain = 1 / smaller(age, memory)
         store(table, STRAYED * row + at, where(known, strayed + (stray - strayed) * gain, strayed))
         store(table, SLOW * row + at, where(live, slow + (now - slow) / older, slow))
@@ -158,10 +159,16 @@ class SpatialReference:
         cells.profiles(Row.REFERENCE)[:, columns] = reference
         cells.profiles(Row.REFERENCE_POWER)[:, columns] = np.exp(reference)
         for row, deviations in (
-            (Row.FLUCTUATION, cells.profiles(Row.STRAYED)[:, columns]),
+            (Row.FLUCTUATION, np.sqrt(cells.profiles(Row.STRAYED)[:, columns])),
             (Row.UNEVENNESS, 1.48 * abs(slow - reference)),
         ):
             cells.profiles(row)[:, columns] = _yardstick(deviations, half)
+        # The sea's spectrum wanders, so a Doppler bin may do what those near it do.
+        fluctuation = cells.profiles(Row.FLUCTUATION)
+        if len(fluctuation) > 1:
+            apart = -(-len(fluctuation) // tuning.WANDER)
+            nearby = np.maximum(np.roll(fluctuation, apart, 0), np.roll(fluctuation, -apart, 0))
+            np.maximum(fluctuation, nearby, out=fluctuation)
         return True
 
 

@@ -50,7 +50,7 @@ class ParetoTail:
         ratio(count) = top + reach * (growth^n - 1),   n = log(anchor / count) / log(spacing)
 
     Quantiles at rates in geometric steps are apart by gaps in geometric steps. The tail is taken as
-    no lighter than exponential, which speckle makes it, and no heavier than 1 / ratio.
+    no lighter than exponential, which speckle makes it, and no heavier than 1 / sqrt(ratio).
     """
 
     def __init__(self, above: np.ndarray, anchor: float) -> None:
@@ -58,7 +58,7 @@ class ParetoTail:
         self._spacing = spacing = min(max(math.sqrt(0.3 * above[0] / anchor), 1.5), 10.0)
         self._top, middle, low = (counted(above, anchor * spacing**n) for n in range(3))
         gap = self._top - middle
-        self._growth = min(max(gap / max(middle - low, 1e-30), 1.001), spacing)
+        self._growth = min(max(gap / max(middle - low, 1e-30), 1.001), spacing**2)
         self._reach = max(gap * self._growth / (self._growth - 1), 1e-30)
 
     def ratio(self, count: float) -> float:
@@ -85,6 +85,9 @@ def echo_mode(above: np.ndarray, most: float = MOST_ECHOES) -> int:
     # Had the fall gone on as it began, here^2 / (before - here) would lie beyond.
     found &= beyond * (before - here) > 4 * np.maximum(here * here, 1.0)
     found &= (start <= most * above[0]) & (0.4 * beyond < above[_WEAKEST])
+    # A heavy tail goes on falling; echoes have an octave further out that is about as full.
+    fullest = np.maximum.accumulate(here[::-1])[::-1]
+    found[:-OCTAVE] &= fullest[OCTAVE:] > 0.9 * here[:-OCTAVE]
     return int(found.argmax()) + OCTAVE if found.any() else 0
 
 

@@ -32,13 +32,13 @@ CLOCK = np.dtype(
 @dataclass(frozen=True)
 class ThresholdOptions:
     """With `calibrate` off the factor stays at `textbook`. `spatial_test` adds the second test, and
-    `lags_steps` says that the clutter level needs help over a step."""
+    `by_cell` says that each cell has a level of its own, which needs help over a step."""
 
     pfa: float
     textbook: float
     calibrate: bool
     spatial_test: bool
-    lags_steps: bool
+    by_cell: bool
     memory_looks: float
     n_threads: int = 1
 
@@ -53,8 +53,12 @@ class Threshold:
         # Primes, so as not to fall in step with the decimation or the antenna.
         self._stride = 1 if layout.width < 64 else 13 if layout.width < 1024 else 127
         self._alone = layout.n_cells < tuning.FEWEST_CELLS
+        # Watching a cell takes neighbours and a steady view, and serves only what is learned.
+        learns = options.calibrate or options.by_cell
+        self._watches_cells = learns and not (self._rotating or self._alone)
 
-        self._regions = regions = Regions(layout)
+        self._regions = regions = Regions(layout, layered=not options.by_cell)
+        self._memory_samples *= min(regions.shape[2], tuning.MOST_LENGTHENING)
         self._cells = Cells(layout)
         self._reference = SpatialReference(self._cells, layout.n_cells)
         self._censor = Censor(self._cells, regions, layout.n_cells)
@@ -63,11 +67,11 @@ class Threshold:
         self._factors = self._calibration.factors
         self._clock_table = np.zeros(1, CLOCK)
         self._clock = self._clock_table[0]
-        self._first_region = 0
-        self._swept = np.zeros(regions.count, np.bool_)  # whether the antenna has been through
-        self.warm = False
+        self._first_region, self.warm = 0, False
+        self._swept = np.zeros(regions.in_layer, np.bool_)  # whether the antenna has been through
+        self._clock["samples"] = 0 if learns else ENOUGH
         self._start_factors()
-        self._set_gates()
+        self.resume()
 
     @property
     def age(self) -> int:
@@ -120,6 +124,7 @@ class Threshold:
             self._calibration.table,
             self._cells.table,
             masked,
+            self._regions.band_ends,
             self._counts.fresh[thread],
             *scratch,
         )
@@ -128,6 +133,9 @@ class Threshold:
         """The lower of the two thresholds, and the clutter level that it is a multiple of."""
         span, factors = slice(first_cell, first_cell + levels.shape[1]), self._factors
         regions = self._regions.of_sample[span] + self._first_region
+        if (ends := self._regions.band_ends).size:
+            dimmer = np.minimum(levels[:, ends[0]], levels[:, ends[1]])
+            regions = regions + self._regions.in_layer * (levels > tuning.BRIGHTER * dimmer)
         reference, held = self._cells[Row.REFERENCE_POWER][span], self._cells[Row.HELD][span]
         with np.errstate(over="ignore"):
             own = factors.own[regions] * levels
@@ -155,7 +163,7 @@ class Threshold:
         clock["unmatured"] += gone
 
         stepped, regate = NO_CELLS, False
-        if self._rotating or self._alone:  # no cell sees one place for long, or has neighbours
+        if not self._watches_cells:
             self._cells[Row.POWER_SUM][:] = 0
         else:
             stepped, regate = self._watch_cells(n_looks, pace)
@@ -165,7 +173,8 @@ class Threshold:
             thresholded
         ):  # such video has no tail to learn, and the spatial test would fire on all land
             self._calibration.use_textbook()
-            self._counts.fresh[...], clock["samples"] = 0, max(clock["samples"], ENOUGH)
+            self._counts.fresh[...] = 0
+            clock["samples"] = max(clock["samples"], ENOUGH)
         elif period_ends or not self.warm or self.age % self._check_every() == 0:
             self._file()
             if period_ends:
@@ -183,10 +192,10 @@ class Threshold:
     def _watch_cells(self, n_looks: int, pace: float) -> tuple[np.ndarray, bool]:
         rose, renewed = self._reference.close_interval(n_looks, pace, self.age)
         changed, stepped = self._censor.score(pace), NO_CELLS
-        if len(rose) and self._options.lags_steps and self.age > tuning.STEP_SETTLING:
+        if len(rose) and self._options.by_cell and self.age > tuning.STEP_SETTLING:
             stepped = self._censor.set_aside(rose)
         if len(spoilt := self._censor.spoilt_regions()):
-            self._counts.discard(spoilt)
+            self._counts.discard(self._regions.in_all_layers(spoilt))
         return stepped, self._spatial_test and (renewed or changed)
 
     def _kept(self, since: str, n_samples: float) -> float:
@@ -234,7 +243,7 @@ class Threshold:
             calibration.meet_surge(counts_above(newest[OWN]))
         if self._rotating:
             if not self._swept.all():
-                calibration.borrow_whole(above[OWN], ~self._swept)
+                calibration.borrow_whole(above[OWN], np.resize(~self._swept, self._regions.count))
             factors.own[:] = self._regions.as_surroundings(factors.own)
         clock["samples"] = max(clock["samples"], n_samples)
         if factors.own.max() < tuning.LEAST_FACTOR:
@@ -250,8 +259,9 @@ class Threshold:
 
     def _set_own_gates(self) -> None:
         regions = slice(self._first_region, self._first_region + self._regions.in_sector)
-        gates = np.minimum(self._factors.own_gate[regions], self._factors.own[regions])
-        self._cells[Row.OWN_GATE][:] = self._regions.spread(gates)
+        gates = np.minimum(self._factors.own_gate, self._factors.own)
+        lowest = gates.reshape(-1, self._regions.in_layer)[:, regions].min(axis=0)
+        self._cells[Row.OWN_GATE][:] = self._regions.spread(lowest)
 
     def _set_gates(self) -> None:
         self._set_own_gates()
@@ -262,6 +272,10 @@ class Threshold:
             gates[held] = np.minimum(gates[held], factors.held[self._regions.of_sample[held]])
             with np.errstate(over="ignore"):
                 np.multiply(gates, cells[Row.REFERENCE_POWER], out=cells[Row.SPATIAL_GATE])
+
+    def relearn(self) -> None:
+        """The samples have changed their nature. The factors stand until there are new counts."""
+        self._counts.clear()
 
     def take_over(self, other: "Threshold") -> None:
         """Start from the factor of a threshold whose regions were different."""

@@ -18,9 +18,10 @@ SLOWEST_PACE, FASTEST_PACE = 1 / 16, 4.0  # a decision needs several intervals, 
 FEWEST_CELLS = 5  # with fewer, a cell has no neighbours to be compared with
 NARROWEST, WIDEST = 16, 48  # half the median's window, an eighth of the pulse: the longest echo
 SLOW_MEMORY = 128  # ticks in a cell's slow level
-FLUCTUATION_MEMORY = 64  # ticks
+FLUCTUATION_MEMORY = 128  # ticks
 MEDIAN_EVERY = 16  # ticks, and no fewer intervals than that once the levels have settled
 LEAST_FLUCTUATION = 1 * DB
+WANDER = 16  # the sea's spectrum wanders by this part of the Doppler band
 
 # Steps in the clutter, as when rain arrives.
 STEP = 1.5  # fluctuations that most of a window must move by
@@ -40,11 +41,14 @@ DISCARD_REACH = 64  # cells around a new target whose waiting counts are discard
 NARROWEST_BAND = 32  # cells
 MOST_BANDS, MOST_BIN_GROUPS, MOST_REGIONS = 32, 32, 256  # the last for one sector
 N_SECTORS, MOST_REGIONS_A_SECTOR = 32, 16
+BRIGHTER = 16.0  # times the level at an end of its band, for a sample to lie in the second layer
+MINOR_LAYER = 0.1  # share of a region, under which a layer has no gate of its own
 
 # The memory of the counts.
 HOLD_OFF = LASTING + 8  # ticks that counts wait, so that a target's can still be discarded
 ACQUISITION = 4 * HOLD_OFF  # ticks at the start in which the waiting counts are used too
 MEMORY_SCANS = 4  # of a rotating antenna, under which land moves on
+MOST_LENGTHENING = 8  # of the samples that the memory must hold, for groups of Doppler bins
 CHECK_EVERY = 8  # intervals
 
 # The calibration.
