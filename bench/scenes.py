@@ -19,7 +19,7 @@ from ingest.simulate import Interference, Land, Rain, Region, Scene, Simulator
 
 N_CELLS, SCAN = 400, 2048
 ECHO_DB, ECHO_SPACING = 13.0, 50  # over the mean of the part it lies in; samples for each echo
-SHORE = 40  # cells
+SHORE = 40  # cells beside land or rain
 
 
 def scenes(prf_hz: float) -> dict[str, Scene]:
@@ -57,7 +57,7 @@ class Score(NamedTuple):
 
 def _parts(regions: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
     land, rain = (regions & kind > 0 for kind in (Region.LAND, Region.RAIN))
-    shore = ndimage.maximum_filter1d(land, 2 * SHORE + 1, axis=1) & ~land
+    shore = ndimage.maximum_filter1d(land | rain, 2 * SHORE + 1, axis=1) & ~(land | rain)
     yield "open water", ~(land | rain | shore)
     yield from (("shore", shore), ("rain", rain), ("land", land))
 

@@ -18,8 +18,7 @@ RECENT, SLOW = 8, 256  # pulses in a segment's two mean levels
 ACTIVITY_MEMORY = 32  # pulses
 ACTIVE = 2.5  # mean squared change over its variance by chance, at which gain is taken out
 SURPRISE = 30.0  # the same for a single pulse
-SHIFT = 49.0  # the same for the recent levels against the slow ones, which shows a small step
-AGREED = 1.7  # times their usual scatter, beyond which the segments tell of the scene instead
+SHIFT = 64.0  # the same for the recent levels against the slow ones, which shows a small step
 LONE_RISE = np.log(10)  # one pulse this far up, out of the blue, is left to the streak blanker
 LEAST_SCATTER = 0.02
 
@@ -43,9 +42,13 @@ def _winsorised(values: lanes.Lanes, usable: lanes.Lanes, segments: np.ndarray) 
 
 
 @inline
-def _squared_deviations(mean: float, scatter: float, count: int) -> float:
-    """The scatter spans two deviations, and the mean's is a little over theirs / sqrt(count)."""
-    return mean * mean * count / (0.53 * larger(scatter, LEAST_SCATTER)) ** 2
+def _surprise(mean: float, scatter: float, usual: float, count: int) -> float:
+    """The squared mean over its variance by chance, less what more scatter than usual explains.
+
+    The scatter spans two deviations, and the mean's is a little over theirs / sqrt(count).
+    """
+    common = larger(abs(mean) - larger(scatter - usual, 0), 0)
+    return common * common * count / (0.53 * larger(usual, LEAST_SCATTER)) ** 2
 
 
 @lean_kernel
@@ -71,8 +74,7 @@ def _follow(
             mean, scatter = _winsorised(change, usable, segments)
             most = 2 * larger(state[USUAL_SCATTER], LEAST_SCATTER) if state[PULSES] > 4 else np.inf
             state[USUAL_SCATTER] += (smaller(scatter, most) - state[USUAL_SCATTER]) / state[PULSES]
-            agreed = scatter < AGREED * larger(state[USUAL_SCATTER], LEAST_SCATTER)
-            surprise = _squared_deviations(mean, state[USUAL_SCATTER], count) * agreed
+            surprise = _surprise(mean, scatter, state[USUAL_SCATTER], count)
             state[ACTIVITY] += (smaller(surprise, SURPRISE) - state[ACTIVITY]) / ACTIVITY_MEMORY
             active = state[ACTIVITY] > ACTIVE
             if active or surprise > SURPRISE:
@@ -82,18 +84,14 @@ def _follow(
                     state[STEADY] += weight * mean / RECENT
                 # The plain mean, or the winsorised one's bias would add up to a drift.
                 plain = lanes.total(where(usable, change, 0)) / count
-                change = change - weight * where(agreed, plain, mean)
+                change = change - weight * where(scatter < most, plain, mean)
             # A streak or a ship must not drag the levels; a shower takes some pulses longer.
             change = where(usable, smaller(larger(change, -most), most), change)
 
             if (first_pulse + pulse) % 4 == 0:
                 mean, scatter = _winsorised(recent - slow, usable, segments)
                 state[USUAL_DRIFT] += (scatter - state[USUAL_DRIFT]) / smaller(state[PULSES], 64)
-                agreed = scatter < AGREED * larger(state[USUAL_DRIFT], LEAST_SCATTER)
-                if (
-                    _squared_deviations(mean, larger(state[USUAL_DRIFT], scatter), count) * agreed
-                    > SHIFT
-                ):
+                if _surprise(mean, scatter, state[USUAL_DRIFT], count) > SHIFT:
                     state[STEADY] += mean
                     recent = recent - mean
 

@@ -79,6 +79,7 @@ def _score(
 class Censor:
     def __init__(self, cells: Cells, regions: Regions, n_cells: int) -> None:
         self._cells, self._region_of = cells, regions.of_sample
+        self._sizes = np.bincount(regions.of_sample)
         self._reach = min(n_cells // 32 + 1, MOST_REACH)
         self._tracks = np.zeros(cells.width + 3 * WIDTH, np.float32)
         self._news = np.empty(cells.width + 1, np.int64)
@@ -90,6 +91,12 @@ class Censor:
         """Whether some cell is well on its way to being recognised."""
         score = self._cells[Row.TRACK_SCORE]
         return bool(((score > LASTING / 4) & (score < LASTING)).any())
+
+    def crowded_regions(self) -> np.ndarray:
+        """Those in which so many cells are raised that no mode of echoes could be told."""
+        raised = self._region_of[self._cells[Row.STAY_SCORE] > 0]
+        counts = np.bincount(raised, minlength=len(self._sizes))
+        return np.flatnonzero(counts > tuning.MOST_ECHOES_OF_CLASS * self._sizes)
 
     def score(self, pace: float) -> bool:
         """Weigh the last interval; true if a target has been taken up or let go."""

@@ -92,25 +92,18 @@ class Regions:
         return np.minimum(excess, beside).ravel()
 
     def as_surroundings(self, factors: np.ndarray) -> np.ndarray:
-        """No region's factor above that of all but one of its neighbours in bearing and range.
+        """No region's factor above what the regions around it bear out.
 
-        Land and rain fill several regions. What fills one or two, scan after scan, is a ship at
-        anchor, and must not set its own threshold.
+        Land and rain fill three sectors side by side, or three bands. What fills less, scan after
+        scan, is a ship at anchor, and must not set its own threshold. The second layer is land.
         """
-        grid, n_bands = factors.reshape(self.shape), self.shape[-1]
-        highest = grid.max(axis=0)
-        if n_bands == 1:
-            limit = np.maximum(np.roll(highest, 1, axis=0), np.roll(highest, -1, axis=0))
-            return np.minimum(grid, limit).ravel()
-        padded = np.pad(highest, ((0, 0), (0, 0), (1, 1)), "reflect")
-        around = [
-            turned[:, :, left : left + n_bands]
-            for turn in (-1, 0, 1)
-            for turned in [np.roll(padded, turn, axis=0)]
-            for left in range(3)
-            if turn or left != 1
-        ]
-        return np.minimum(grid, np.sort(around, axis=0)[-2]).ravel()
+        grid = factors.reshape(self.shape).copy()
+        first = grid[0]
+        limit = np.sort([np.roll(first, turn, axis=0) for turn in (-2, -1, 1, 2)], axis=0)[-2]
+        inner = limit[:, :, 1:-1]
+        np.maximum(inner, np.minimum(first[:, :, :-2], first[:, :, 2:]), out=inner)
+        np.minimum(first, limit, out=first)
+        return grid.ravel()
 
 
 def _excess(counts: np.ndarray, totals: np.ndarray, members: np.ndarray) -> np.ndarray:

@@ -47,8 +47,10 @@ def median_around(levels: np.ndarray, half: int, climbing: bool = False) -> np.n
         beyond = inward[:, 1 : half + 1]
         if climbing:
             near, far = (np.sort(inward[:, at : at + size])[:, size // 2] for at in (0, size))
-            slope = np.maximum(near - far, 0)[:, None] / size
-            beyond = beyond + 2 * slope * np.arange(1, half + 1)
+            # Turned about the end, for which a few cells stand, so that a target there does not.
+            end = np.sort(inward[:, :5])[:, 2:3]
+            steep = (near - far > tuning.CLIMB)[:, None]
+            beyond = np.where(steep, np.maximum(beyond, 2 * end - beyond), beyond)
         ends.append(beyond)
     padded = np.concatenate([ends[0][:, ::-1], levels, ends[1]], axis=1, dtype=np.float32)
     out = np.empty(levels.shape, np.float32)

@@ -236,6 +236,8 @@ class Threshold:
         above, factors = counts_above(counts), self._factors
         if self._spatial_test:
             calibration.solve_own(above[OWN], count_over(above[SPATIAL], factors.spatial))
+            if acquiring:  # a long ship is not yet recognised, but its counts are in use
+                above[SPATIAL, self._censor.crowded_regions()] = 0
             calibration.solve_spatial(above[SPATIAL], acquiring and self._censor.has_suspects)
         else:
             calibration.solve_own(above[OWN])

@@ -21,6 +21,7 @@ SLOW_MEMORY = 128  # ticks in a cell's slow level
 FLUCTUATION_MEMORY = 128  # ticks
 MEDIAN_EVERY = 16  # ticks, and no fewer intervals than that once the levels have settled
 LEAST_FLUCTUATION = 1 * DB
+CLIMB = 2 * DB  # from one window to the next, at which a level goes on rising beyond an end
 WANDER = 16  # the sea's spectrum wanders by this part of the Doppler band
 
 # Steps in the clutter, as when rain arrives.

@@ -16,8 +16,9 @@ import numpy as np
 from detector.trackers.bank import Bank
 from detector.trackers.interface import INNOVATION_WINDOW, NO_MASK, TrackerOptions
 from detector.trackers.range_profile import BLOCK, RangeProfile
-from detector.trackers.safeguards import ECHO_CLIP, tuning_for, unpack
+from detector.trackers.safeguards import ECHO_CLIP, MARGIN, tuning_for, unpack
 from detector.trackers.storage import (
+    COVARIANCE,
     ALPHA,
     BETA,
     LANES,
@@ -102,12 +103,15 @@ def _predict(
                     tiles[tile, ALPHA + lane],
                     tiles[tile, BETA + lane],
                 )
+                # As `with_margin`, from where the filter ended.
+                ended = tiles[tile, VARIANCE + lane]
+                margin = 1 + smaller(MARGIN * tiles[tile, COVARIANCE + lane] / (ended * ended), 1)
                 decay = _accumulated(where(lanes.first(1), alpha, 0), alpha)
                 for cell in range(band * BAND, min(band * BAND + BAND, n_cells), WIDTH):
                     driven = _accumulated(k + beta * load(line, cell), alpha)
                     variance = driven + decay * _last(variance, variance)
                     block = cell // BLOCK
-                    level = variance * where(near_half, abs(shape[block]), abs(shape[block + 1]))
+                    level = margin * variance * where(near_half, abs(shape[block]), abs(shape[block + 1]))
                     store_some(levels, origin + cell, level, n_cells - cell)
                     if is_kept:
                         store(kept, kept.shape[1] + place + cell, load(line, cell + 1))

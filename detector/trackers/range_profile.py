@@ -49,12 +49,14 @@ def _sorted_side(values: np.ndarray, at: int) -> tuple[Lanes, ...]:
 def _level_around(values: np.ndarray, at: int) -> Lanes:
     """The levels of the 16 blocks whose nearer neighbours start at `at`."""
     near, far = _sorted_side(values, at), _sorted_side(values, at + SIDE + 1)
-    lower, upper, higher_half = lanes.filled(0), lanes.filled(np.inf), lanes.filled(0)
+    lower, upper, next_up = lanes.filled(0), lanes.filled(np.inf), lanes.filled(np.inf)
     for rank in range(SIDE):
         low, high = _in_order(near[rank], far[SIDE - 1 - rank])
-        lower, upper, higher_half = larger(lower, low), smaller(upper, high), higher_half + high
+        upper, high = _in_order(upper, high)
+        lower, next_up = larger(lower, low), smaller(next_up, high)
     # At an edge the upper median may be a block that only partly lies on the higher side.
-    centre = where(upper > STEEP * lower, higher_half * (1 / SIDE), upper)
+    own = larger(load(values, at + SIDE), upper)
+    centre = where(upper > STEEP * lower, smaller(own, next_up), upper)
     total = count = lanes.filled(0)
     for offset in range(2 * SIDE):
         mean = load(values, at + offset + (offset >= SIDE))

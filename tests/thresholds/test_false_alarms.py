@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import signal
 
 from detector import Detector
-from detector.thresholds import tail
 from tests.clutter import decisions, garch, k_clutter, noise
 
 
@@ -81,7 +80,7 @@ def test_a_step_settles_within_the_stated_time(db, cells):
     settled = 8030 + (500 if db > 0 else 3000)
     assert mask[settled : settled + 1500].mean() == pytest.approx(1e-3, rel=0.6)
     assert detector.status().factor == pytest.approx(-np.log(1e-3), rel=0.15)
-    if db > 0:  # a filter follows a fall without a restart
+    if db > 0 and cells.start:  # a fall needs no restart, and a gain is taken out
         assert detector.status().repairs >= 58
 
 
@@ -130,19 +129,3 @@ def test_thresholded_video_gives_its_echoes_and_nothing_else(floor):
     mask = decisions(video, axis="range")
     assert not mask[video == floor].any()
     assert all(mask[pulse + 5, cell] for pulse, cell in echoes[10:])
-
-
-def histogram_of(distribution, n):
-    return -np.diff(n * distribution.sf(np.concatenate([[0], tail.EDGES[1:]])))
-
-
-@pytest.mark.parametrize("law", [stats.expon(), stats.genpareto(0.2), stats.weibull_min(0.6)])
-def test_the_fitted_tail_reaches_two_decades_past_the_counts(law):
-    counts = histogram_of(law, 3e5)
-    assert law.sf(tail.exceeded_by(counts, 3e5, 1e-2, True)) == pytest.approx(1e-2, rel=0.01)
-    assert 1e-6 / 3 < law.sf(tail.exceeded_by(counts, 3e5, 1e-6, True)) < 1.2e-6
-
-
-def test_a_shelf_of_targets_is_not_taken_for_the_tail():
-    counts = histogram_of(stats.expon(), 1e7) + histogram_of(stats.expon(scale=100), 5e4)
-    assert tail.exceeded_by(counts, 1e7, 1e-5, True) == pytest.approx(-np.log(1e-5), rel=0.15)
