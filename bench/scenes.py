@@ -24,7 +24,9 @@ SHORE = 40  # cells beside land or rain
 
 def scenes(prf_hz: float) -> dict[str, Scene]:
     noise = Scene(n_cells=N_CELLS, clutter="rayleigh", speckle_pulses=0, prf_hz=prf_hz)
-    sea = Scene(n_cells=N_CELLS, speckle_pulses=prf_hz / 500, texture_pulses=prf_hz / 2, prf_hz=prf_hz)
+    sea = Scene(
+        n_cells=N_CELLS, speckle_pulses=prf_hz / 500, texture_pulses=prf_hz / 2, prf_hz=prf_hz
+    )
     troubles = {"agc_step_db": 6, "agc_hold_s": 0.5}
     streaks = Interference(rate_hz=10, power_db=30, length_cells=60)
     around = (
@@ -68,7 +70,9 @@ def compare(
     """For each part of the scene: ours, the plain CA, and ours there with only the sea in sight."""
     rng, simulator = np.random.default_rng(0), Simulator(scene)
     regions = simulator.regions(0, n_pulses)
-    parts = {name: part & (np.arange(n_pulses) >= unscored)[:, None] for name, part in _parts(regions)}
+    parts = {
+        name: part & (np.arange(n_pulses) >= unscored)[:, None] for name, part in _parts(regions)
+    }
     has_echo = (rng.random(regions.shape) < 1 / ECHO_SPACING) & (regions & Region.INTERFERENCE == 0)
     settings = {"pfa": pfa, "axis": "range" if scene.scan_pulses else "time"}
 
@@ -105,7 +109,9 @@ def main(pfa: float, prfs: tuple[float, ...], scans: int) -> None:
         runs = [compare(scenes(prf)[name], pfa, scans * SCAN, 3 * SCAN) for prf in prfs]
         for part in runs[0]:
             ours, plain, alone = zip(*(run[part] for run in runs), strict=True)
-            rates = (" / ".join(f"{each.false_alarms:.3g}" for each in who) for who in (ours, plain))
+            rates = (
+                " / ".join(f"{each.false_alarms:.3g}" for each in who) for who in (ours, plain)
+            )
             pds = [" / ".join(f"{each.pd:.2f}" for each in who) for who in (ours, plain, alone)]
             row(name, part, *rates, *pds[:2], pds[2] if part in ("open water", "shore") else "")
 

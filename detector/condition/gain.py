@@ -23,7 +23,7 @@ LONE_RISE = np.log(10)  # one pulse this far up, out of the blue, is left to the
 LEAST_SCATTER = 0.02
 
 RECENT_LEVEL, SLOW_LEVEL, AGE, SPARE = (row * WIDTH for row in range(4))
-STEADY, ACTIVITY, USUAL_SCATTER, USUAL_DRIFT, PULSES = range(5)
+STEADY, ACTIVITY, USUAL_SCATTER, USUAL_DRIFT, UNREST, PULSES = range(6)
 
 
 @subroutine
@@ -74,7 +74,11 @@ def _follow(
             mean, scatter = _winsorised(change, usable, segments)
             most = 2 * larger(state[USUAL_SCATTER], LEAST_SCATTER) if state[PULSES] > 4 else np.inf
             state[USUAL_SCATTER] += (smaller(scatter, most) - state[USUAL_SCATTER]) / state[PULSES]
-            surprise = _surprise(mean, scatter, state[USUAL_SCATTER], count)
+            # While the levels catch up with a shower, what is left of it would pass for gain.
+            state[UNREST] = larger(
+                state[UNREST] * (1 - 1 / ACTIVITY_MEMORY), scatter * (scatter > most)
+            )
+            surprise = _surprise(mean, larger(scatter, state[UNREST]), state[USUAL_SCATTER], count)
             state[ACTIVITY] += (smaller(surprise, SURPRISE) - state[ACTIVITY]) / ACTIVITY_MEMORY
             active = state[ACTIVITY] > ACTIVE
             if active or surprise > SURPRISE:

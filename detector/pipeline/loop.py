@@ -81,7 +81,9 @@ class Loop:
         if bearing >= 0 and self._sectors.enter(bearing) and self._layout.n_sectors == 1:
             before, self._layout = self.stages, self._layout._replace(n_sectors=N_SECTORS)
             self.past_repairs += before.clutter.summary().repairs
-            self.stages = self._new_stages(self._layout)._replace(condition=before.condition, beam=before.beam)
+            self.stages = self._new_stages(self._layout)._replace(
+                condition=before.condition, beam=before.beam
+            )
             self.stages.threshold.take_over(before.threshold)
         if self._layout.n_sectors == 1:
             return 0
@@ -139,7 +141,8 @@ class Loop:
         )
         stages = self.stages
         parts = {
-            "loop": {"counters": self._counters, "prf_hz": self._prf_hz, "summed": self._summed} | self._sectors.arrays(),
+            "loop": {"counters": self._counters, "prf_hz": self._prf_hz, "summed": self._summed}
+            | self._sectors.arrays(),
             "meter": stages.condition.arrays(),
             "beam": stages.beam.arrays() if stages.beam else {},
             "clutter": stages.clutter.arrays(),

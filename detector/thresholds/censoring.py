@@ -96,7 +96,7 @@ class Censor:
         """Those in which so many cells are raised that no mode of echoes could be told."""
         raised = self._region_of[self._cells[Row.STAY_SCORE] > 0]
         counts = np.bincount(raised, minlength=len(self._sizes))
-        return np.flatnonzero(counts > tuning.MOST_ECHOES_OF_CLASS * self._sizes)
+        return np.flatnonzero(counts > tuning.CROWDED * self._sizes)
 
     def score(self, pace: float) -> bool:
         """Weigh the last interval; true if a target has been taken up or let go."""

@@ -92,7 +92,10 @@ def decide(
 
                 region, reference = first_region + regions[cell], table[REFERENCE_POWER, cell]
                 if band_ends.shape[1]:
-                    near, far = levels[level_row, band_ends[0, cell]], levels[level_row, band_ends[1, cell]]
+                    near, far = (
+                        levels[level_row, band_ends[0, cell]],
+                        levels[level_row, band_ends[1, cell]],
+                    )
                     region += counts.shape[1] // 2 * (own > BRIGHTER * smaller(near, far))
                 by_own = factors[OWN_FACTOR, region] * own
                 by_reference = (

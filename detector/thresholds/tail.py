@@ -85,6 +85,8 @@ def echo_mode(above: np.ndarray, most: float = MOST_ECHOES) -> int:
     # Had the fall gone on as it began, here^2 / (before - here) would lie beyond.
     found &= beyond * (before - here) > 4 * np.maximum(here * here, 1.0)
     found &= (start <= most * above[0]) & (0.4 * beyond < above[_WEAKEST])
+    # More than the usual share takes a clear gap.
+    found &= (start <= MOST_ECHOES * above[0]) | (4 * here < beyond)
     # A heavy tail goes on falling; echoes have an octave further out that is about as full.
     fullest = np.maximum.accumulate(here[::-1])[::-1]
     found[:-OCTAVE] &= fullest[OCTAVE:] > 0.9 * here[:-OCTAVE]

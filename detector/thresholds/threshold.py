@@ -51,7 +51,8 @@ class Threshold:
         self._spatial_test = options.spatial_test and options.calibrate
         self._memory_samples = min(100 / options.pfa, 1e6)  # few cells need longer to see the tail
         # Primes, so as not to fall in step with the decimation or the antenna.
-        self._stride = 1 if layout.width < 64 else 13 if layout.width < 1024 else 127
+        few = layout.n_cells if options.calibrate else layout.width
+        self._stride = 1 if few < 64 else 13 if few < 1024 else 127
         self._alone = layout.n_cells < tuning.FEWEST_CELLS
         # Watching a cell takes neighbours and a steady view, and serves only what is learned.
         learns = options.calibrate or options.by_cell

@@ -36,6 +36,7 @@ LASTING = 32  # ticks: longer than a sea spike stays up, or a fade down
 RAISED = 2.5  # deviations over the reference, beyond which an interval speaks for a target
 STANDING_OUT = 3 * DB  # the least by which a settled slow level alone marks a target
 STANDING_OUT_EARLY = 12 * DB  # the same before it has settled
+CROWDED = 0.1  # share of a region's cells that are raised
 DISCARD_REACH = 64  # cells around a new target whose waiting counts are discarded
 
 # Regions, each with its own counts and factors.

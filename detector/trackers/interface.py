@@ -20,6 +20,7 @@ class TrackerOptions:
     decimation: int = 1
     guard_cells: int = 0
     early: bool = False  # predict from a plain mean until the filters start
+    steady: bool = False  # see RangeProfile
     n_sectors: int = 1
 
 

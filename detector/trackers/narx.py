@@ -203,7 +203,7 @@ class _ProfileBank(_Bank):
 
     def __init__(self, n_profiles: int, n_cells: int, options: TrackerOptions) -> None:
         super().__init__(n_profiles, 1, options)
-        self._profile = RangeProfile(n_profiles, n_cells)
+        self._profile = RangeProfile(n_profiles, n_cells, options.steady)
 
     def predict(
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray

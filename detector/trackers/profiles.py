@@ -111,7 +111,11 @@ def _predict(
                     driven = _accumulated(k + beta * load(line, cell), alpha)
                     variance = driven + decay * _last(variance, variance)
                     block = cell // BLOCK
-                    level = margin * variance * where(near_half, abs(shape[block]), abs(shape[block + 1]))
+                    level = (
+                        margin
+                        * variance
+                        * where(near_half, abs(shape[block]), abs(shape[block + 1]))
+                    )
                     store_some(levels, origin + cell, level, n_cells - cell)
                     if is_kept:
                         store(kept, kept.shape[1] + place + cell, load(line, cell + 1))
@@ -165,7 +169,7 @@ class ProfileBank(Bank):
         start_at(self._tiles, 1.0)
         self._sectors = self._tiles.reshape(options.n_sectors, n_tiles, TILE_SIZE)
         self._sector, self._masked = self._sectors[0], NO_MASK
-        self._profile = RangeProfile(n_profiles, n_cells)
+        self._profile = RangeProfile(n_profiles, n_cells, options.steady)
         self._lines = np.ones((n_profiles, options.guard_cells + 1 + n_bands * BAND), np.float32)
         self._last = np.ones(n_profiles, np.float32)
         self._kept = aligned_zeros((2, -(-self._n_bands // WIDTH) * WIDTH * BAND))

@@ -123,7 +123,12 @@ def _extend(padded: np.ndarray, end: int, inward: int, n_blocks: int) -> None:
 
 @lean_kernel
 def _follow(
-    power: np.ndarray, n_cells: int, memory: np.ndarray, work: np.ndarray, shapes: np.ndarray
+    power: np.ndarray,
+    n_cells: int,
+    leeway: float,
+    memory: np.ndarray,
+    work: np.ndarray,
+    shapes: np.ndarray,
 ) -> None:
     """`shapes` (looks, profiles, blocks) gets the level of each block: infinite if unknown, and
     negated if the block is shadowed.
@@ -135,7 +140,7 @@ def _follow(
     n_blocks, row = (n_cells + BLOCK - 1) // BLOCK, work.shape[1]
     means, padded, levels = work[MEANS], work[PADDED], work[LEVELS]
     for line in range(len(power) * n_profiles):
-        n_live, chance = n_blocks, np.float32(CHANCE)
+        n_live, chance = n_blocks, np.float32(leeway)
         if _block_means(power, line * n_cells, n_cells, work):
             for block in range(0, n_blocks, WIDTH):
                 store(padded, SIDE + block, load(means, block))
@@ -179,8 +184,11 @@ def _follow(
 
 
 class RangeProfile:
-    def __init__(self, n_profiles: int, n_cells: int) -> None:
-        self._n_cells = n_cells
+    """`steady` trusts the running mean further: a threshold that is not calibrated cannot allow for
+    the noise of a single pulse."""
+
+    def __init__(self, n_profiles: int, n_cells: int, steady: bool = False) -> None:
+        self._n_cells, self._leeway = n_cells, CHANCE**2 if steady else CHANCE
         n_blocks = -(-n_cells // (BLOCK * WIDTH)) * WIDTH
         self._memory = aligned_zeros((n_profiles, 2, n_blocks))
         self._work = aligned_zeros((LEVELS + 1, n_blocks + 2 * WIDTH))
@@ -189,7 +197,7 @@ class RangeProfile:
         """(looks, profiles, blocks) from (looks, profiles * cells)."""
         n_profiles, _, n_blocks = self._memory.shape
         shapes = np.empty((len(power), n_profiles, n_blocks), np.float32)
-        _follow(power, self._n_cells, self._memory, self._work, shapes)
+        _follow(power, self._n_cells, self._leeway, self._memory, self._work, shapes)
         return shapes
 
     def arrays(self) -> dict[str, np.ndarray]:

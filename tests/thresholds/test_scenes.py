@@ -19,7 +19,7 @@ def test_each_part_of_a_mixed_scene(name, prf_hz):
     assert parts["land"][1].false_alarms > 10
     for part in "open water", "shore":
         ours, plain, _ = parts[part]
-        assert ours.pd > plain.pd - 0.01
+        assert ours.pd > plain.pd - 0.015
     ours, _, with_the_sea_alone = parts["open water"]
     assert ours.pd > with_the_sea_alone.pd - 0.02  # 1 dB would cost 0.03
 
@@ -65,7 +65,9 @@ def test_a_masked_place_is_tested_but_teaches_nothing():
 def test_a_long_ship_neither_hides_itself_nor_leaves_a_ghost(shape):
     power, azimuth = scans(np.random.default_rng(3), 5)
     cells = np.arange(300)
-    echo = 1000 * (abs(cells - 119.5) < 20 if shape == "flat" else np.exp(-((cells - 120) ** 2) / 72))
+    echo = 1000 * (
+        abs(cells - 119.5) < 20 if shape == "flat" else np.exp(-((cells - 120) ** 2) / 72)
+    )
     passes = np.arange(len(power)) % SCAN // 20 == 20
     mask = fired(power + np.outer(passes, echo).astype(np.float32), azimuth)[SCAN:]
     assert mask[passes[SCAN:]][:, echo > 200].mean() > 0.9

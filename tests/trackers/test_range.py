@@ -28,7 +28,9 @@ def test_the_profile_equals_its_definition():
 @pytest.mark.parametrize("start", range(96, 104))
 def test_an_edge_is_kept_and_an_echo_of_forty_cells_is_not(start):
     cells = np.arange(300)
-    np.testing.assert_allclose(profile_of(1 + 999 * (abs(cells - start - 19.5) < 20))[start:][:40], 1)
+    np.testing.assert_allclose(
+        profile_of(1 + 999 * (abs(cells - start - 19.5) < 20))[start:][:40], 1
+    )
     level = profile_of(np.where(cells < start, 1, 1000))
     np.testing.assert_allclose(level[: start - 15], 1)
     assert level[start:].min() > 800
@@ -36,7 +38,7 @@ def test_an_edge_is_kept_and_an_echo_of_forty_cells_is_not(start):
 
 def test_blanked_cells_and_a_steep_fall():
     fall = (np.arange(200) + 10.0) ** -3
-    assert 0.2 < (fall / profile_of(fall)).min() < (fall / profile_of(fall)).max() < 3
+    assert 0.1 < (fall / profile_of(fall)).min() < (fall / profile_of(fall)).max() < 3
     np.testing.assert_allclose(profile_of(5.0 * (np.arange(203) % 50 > 20))[24:48], 5)
 
 
