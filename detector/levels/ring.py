@@ -36,6 +36,8 @@ from ingest.lanes import (
 )
 
 STRIP = 256  # cells: the rows that a usual ring reaches then stay in the first-level cache
+NEWTON_ROUNDS = 6
+RANK_SLOPE = 0.4  # a share of the ranks, for each unit of log power
 STRIDE = 4 * WIDTH  # cells summed side by side
 
 
@@ -170,25 +172,33 @@ def means(
 
 
 @inline
-def _select(tile: np.ndarray, at: int, offsets: np.ndarray, rank: Lanes) -> Lanes:
-    """In each lane, the rank-th smallest of the finite values at `offsets`, by bisection."""
+def _select(tile: np.ndarray, at: int, offsets: np.ndarray, rank: Lanes, guess: Lanes) -> Lanes:
+    """In each lane, the rank-th smallest of the finite values at `offsets`.
+
+    Each round counts the values under a trial, and narrows a bracket. The first trials are Newton
+    steps from `guess`, as if on Rayleigh clutter; where they leave the bracket, it is bisected.
+    """
     low, high = filled(np.inf), filled(0)
     for offset in offsets:
         value = load(tile, at + offset)
         low, high = smaller(value, low), larger(where(value < np.inf, value, 0), high)
-    high = where(rank > 0, high, low)
+    high, rounds = where(rank > 0, high, low), 0
     while not every(low >= high):
-        middle = larger(root(low) * root(high), low)
-        middle = where(middle < high, middle, low)
+        trial = larger(root(low) * root(high), low)
+        if rounds < NEWTON_ROUNDS:
+            trial = where((guess >= low) & (guess < high), guess, trial)
+        trial = where(trial < high, trial, low)
         count, under, over = filled(0), low, high
         for offset in offsets:
             value = load(tile, at + offset)
-            is_under = value <= middle
+            is_under = value <= trial
             count = where(is_under, count + 1, count)
             under = where(is_under, larger(value, under), under)
             over = where(is_under, over, smaller(value, over))
         low = where(count < rank, over, where(count == rank, under, low))
-        high = where(count < rank, high, under)
+        high = where(count < rank, where(count + 1 == rank, over, high), under)
+        step = (rank - 0.5 - count) / (RANK_SLOPE * len(offsets))
+        guess, rounds = where(count < rank, over, under) * (1 + step), rounds + 1
     return low
 
 
@@ -213,7 +223,7 @@ def ranks(
         guard_bins + n_bins,
         tile.shape[1],
     )
-    n_zeros = 0
+    n_zeros, ranked = 0, filled(0)
     for left in range(0, n_cells, STRIP):
         size = min(STRIP, n_cells - left)
         width = size + 2 * reach
@@ -227,8 +237,8 @@ def ranks(
             weight = 2 * row * n_cells * (len(weights) > 1) + left
             for at in range(0, size, WIDTH):
                 rank = load_some(weights, weight + n_cells + at, size - at)
-                level = _select(tile, top + at, offsets, rank)
-                level *= load_some(weights, weight + at, size - at)
+                ranked = _select(tile, top + at, offsets, rank, ranked)
+                level = ranked * load_some(weights, weight + at, size - at)
                 level = where(level > 0, level, np.inf)
                 store_some(levels, row * n_cells + left + at, level, size - at)
     return n_zeros
