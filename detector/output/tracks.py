@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 _OVERDUE_SCANS = 2.5
+_MOTION = ("range_m", "bearing_deg", "speed_mps", "course_deg", "cpa_m", "tcpa_s")
 
 
 class Track(NamedTuple):
@@ -39,7 +40,7 @@ class Roster:
             track = Track(
                 row["id"],
                 row.get("time_ns") or time.time_ns(),
-                *(row[name] for name in Track._fields[2:8]),
+                **{name: row[name] for name in _MOTION},
                 coasting=row["missed"] > 0,
             )
             if track.id in self._latest:

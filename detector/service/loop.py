@@ -208,7 +208,8 @@ class ServiceLoop:
                 rejected = Rejected("too_many_streams", detail)
                 rejected.stream = name
                 raise rejected
-            stream = self.streams[name] = self.refused.pop(name, None) or self._new_stream(name)
+            stream = self.streams[name] = self.refused.get(name) or self._new_stream(name)
+            self.refused.pop(name, None)
         text = f"stream {name} began, with {counted(n_cells, 'cell')}"
         if self.checkpoints and (checkpoint := self.checkpoints.load(name)):
             try:

@@ -1,9 +1,11 @@
 """The service's output, which never waits for a subscriber."""
 
+from functools import partial
 from typing import Any
 
 import msgpack
 import zmq
+import zmq.backend
 
 from detector.config.service import ServiceSettings
 from detector.service.access import Access
@@ -35,7 +37,7 @@ class Publisher:
         # A subscriber that reconnects repeats its topics, perhaps before its old connection is
         # known to be dead.
         socket.setsockopt(zmq.XPUB_VERBOSE, 1)
-        self._send = super(zmq.Socket, socket).send  # past the wrapper for routing ids and groups
+        self._send = partial(zmq.backend.Socket.send, socket)  # without the slow wrapper
         self._pack = msgpack.Packer().pack
         self.watches: set[bytes] = set()
         try:
