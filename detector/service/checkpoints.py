@@ -105,6 +105,7 @@ class Checkpoints:
             self._last = self._writer.submit(self._write, stream, checkpoint)
 
     def remove(self, stream: str) -> None:
+        self.unwritten.discard(stream)
         if stream not in self._protected:
             self._last = self._writer.submit(self._path(stream).unlink, missing_ok=True)
 

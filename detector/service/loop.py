@@ -15,11 +15,11 @@ from detector.service.logs import LimitedLog
 from detector.service.navigation import navigation_problem
 from detector.service.publisher import Publisher
 from detector.service.stream import Stream
+from detector.service.table import StreamTable
 from detector.service.vigil import Vigil
 from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.wire import REASONS, Message, Rejected
-from ingest.wording import counted
 
 if TYPE_CHECKING:
     from detector.output.nmea import TtmSender
@@ -31,15 +31,10 @@ _TICK_NS = 20_000_000
 _DRAIN_NS = 1_000_000_000
 _IDLE_NS = 50_000
 _READS_IN_A_ROW = 256
-_MAX_REFUSED_STREAMS = 16
 
 
 class ServiceLoop:
-    """Runs on one thread. Others may read its counts and set `stopping`.
-
-    `refused` holds the streams of which no message has been taken yet. They use none of
-    `max_streams` and have no metrics of their own, but show in the health and in the scope.
-    """
+    """Runs on one thread. Others may read its counts and set `stopping`."""
 
     def __init__(
         self,
@@ -54,20 +49,22 @@ class ServiceLoop:
         self.checkpoints = checkpoints
         self.navigation = navigation
         self.nmea = nmea
-        self.streams: dict[str, Stream] = {}
-        self.refused: dict[str, Stream] = {}
+        self._log = log = LimitedLog()
+        self.table = StreamTable(
+            config,
+            lambda name: Stream(name, config, publisher, log, navigation, nmea),
+            checkpoints,
+            log,
+        )
+        self.streams = self.table.held
         self.rejected = dict.fromkeys(REASONS, 0)
-        self.evicted = 0
         self.stopping = False
-        self._config = config
         self._settings = settings = config.get(ServiceSettings)
         self.backlog: Backlog[Stream] = Backlog(settings)
         self._publisher = publisher
         self._input: Input | None = None
-        self._log = LimitedLog()
         self._nameless = Vigil(Settings(), settings.silent_s)  # of messages that name no stream
         self._tick_ns = 0
-        self._saved: dict[str, tuple[int, int]] = {}  # when, and the stream's progress by then
         pulls = settings.input_socket == "pull"
         self._all_wait = settings.overload == "wait" or (settings.overload == "auto" and pulls)
         self._may_wait = settings.overload != "shed"
@@ -88,16 +85,13 @@ class ServiceLoop:
     def late_records(self) -> int:
         return self._input.late_records if self._input else 0
 
-    def all_streams(self) -> list[Stream]:
-        """Those that are held, and those that are blind for want of a message that can be taken."""
-        return [
-            *self.streams.copy().values(),
-            *filter(Stream.blindness, self.refused.copy().values()),
-        ]
+    @property
+    def evicted(self) -> int:
+        return self.table.evicted
 
     def problems(self) -> list[str]:
         """Why the service is unhealthy; empty if it is not."""
-        streams, found = self.all_streams(), []
+        streams, found = self.table.shown(), []
         for stream in streams:
             if reason := stream.blindness():
                 found.append(f"stream {stream.name} is blind: {reason}")
@@ -119,8 +113,7 @@ class ServiceLoop:
 
     def attach(self, source: Input) -> None:
         """Become ready. The streams that the configuration names are due from now."""
-        for name in self._config.streams:
-            self.streams[name] = self._new_stream(name)
+        self.table.expect_named()
         self._tick_ns = monotonic_ns()
         self._input = source
 
@@ -138,11 +131,7 @@ class ServiceLoop:
         self._finish(source)
 
     def close(self) -> None:
-        for stream in (*self.streams.values(), *self.refused.values()):
-            stream.close()
-
-    def _new_stream(self, name: str) -> Stream:
-        return Stream(name, self._config, self._publisher, self._log, self.navigation, self.nmea)
+        self.table.close()
 
     def _take_in(self, source: Input, wait: bool) -> bool:
         """Whether anything came."""
@@ -168,7 +157,7 @@ class ServiceLoop:
         name, block, session, patient = message
         stream = self.streams.get(name)
         if stream is None or stream.sequence.expected is None:
-            stream = self._begin(name, block.n_cells)
+            stream = self.table.begin(name, block.n_cells)
         sequence, n_pulses = stream.sequence, len(block.samples)
         if block.seq == sequence.expected:
             sequence.admit(block.seq, n_pulses, session)
@@ -199,28 +188,6 @@ class ServiceLoop:
             self._log.report(logging.WARNING, event, text, stream=stream.name)
         return seen
 
-    def _begin(self, name: str, n_cells: int) -> Stream:
-        """The stream of this name, at its first message: warm if it has a checkpoint."""
-        stream = self.streams.get(name)
-        if stream is None:
-            if len(self.streams) >= self._settings.max_streams:
-                detail = f"no room for stream {name}: max_streams is {self._settings.max_streams}"
-                rejected = Rejected("too_many_streams", detail)
-                rejected.stream = name
-                raise rejected
-            stream = self.streams[name] = self.refused.get(name) or self._new_stream(name)
-            self.refused.pop(name, None)
-        text = f"stream {name} began, with {counted(n_cells, 'cell')}"
-        if self.checkpoints and (checkpoint := self.checkpoints.load(name)):
-            try:
-                stream.restore(checkpoint, n_cells)
-                text += ", from its checkpoint"
-            except InputError as error:
-                self.checkpoints.set_aside(name, str(error))
-        self._saved[name] = monotonic_ns(), 0
-        self._log.report(logging.INFO, "began", text, stream=name)
-        return stream
-
     def _take_turn(self, now_ns: int) -> None:
         stream, block, receipts = self.backlog.take(now_ns)
         self._process(stream, block, receipts, self.backlog.is_pressed(now_ns - receipts[0]))
@@ -247,7 +214,7 @@ class ServiceLoop:
         self.rejected[rejected.reason] += count
         if rejected.stream is None:
             self._nameless.refused(str(rejected), count, False, 0, monotonic_ns())
-        elif count and (stream := self._stream_of_refusal(rejected.stream)):
+        elif count and (stream := self.table.for_refusal(rejected.stream)):
             if rejected.pulses is not None:
                 stream.sequence.reject(rejected.pulses)
             had_pulses = name is not None or rejected.pulses is not None
@@ -262,12 +229,6 @@ class ServiceLoop:
             exc_info=fault,
         )
 
-    def _stream_of_refusal(self, name: str) -> Stream | None:
-        stream = self.streams.get(name) or self.refused.get(name)
-        if stream is None and len(self.refused) < _MAX_REFUSED_STREAMS:
-            stream = self.refused[name] = self._new_stream(name)
-        return stream
-
     def _tick(self, source: Input, now_ns: int) -> None:
         self._tick_ns = now_ns
         self._publisher.read_subscriptions()
@@ -275,50 +236,12 @@ class ServiceLoop:
             source.maintain()
         except Rejected as rejected:
             self._reject(rejected)
-        for stream in list(self.streams.values()):
+        for stream in self.table.shown():
             try:
                 stream.maintain(now_ns)
             except Exception as error:
                 self._reject(error, stream.name, count=0)
-            idle = stream.quiet_s() >= self._settings.evict_s and not stream.waiting
-            if idle and stream.name not in self._config.streams:
-                self._evict(stream)
-        for stream in list(self.refused.values()):
-            if now_ns - stream.vigil.refused_ns >= self._settings.silent_s * 1e9:
-                self.refused.pop(stream.name).close()
-            elif stream.blindness():
-                stream.maintain(now_ns)
-        if self.checkpoints and not self.checkpoints.busy:
-            # One a tick, the longest unsaved first, so that no pause grows with the stream count.
-            before_ns = now_ns - self._settings.checkpoint_s * 1e9
-            due = [(self._saved[name][0], name) for name in self._unsaved()]
-            if due and min(due)[0] <= before_ns:
-                self._save(self.checkpoints, min(due)[1])
-
-    def _evict(self, stream: Stream) -> None:
-        stream.flush_plots()
-        stream.close()
-        if self.checkpoints and stream.status().warm:
-            self._save(self.checkpoints, stream.name)
-        elif self.checkpoints:  # or stray names would fill the disk
-            self.checkpoints.remove(stream.name)
-        del self.streams[stream.name], self._saved[stream.name]
-        self.evicted += 1
-        text = f"stream {stream.name} was evicted after {stream.pulses} pulses"
-        self._log.report(logging.WARNING, "evicted", text, stream=stream.name)
-
-    def _unsaved(self) -> list[str]:
-        failed = self.checkpoints.unwritten if self.checkpoints else ()
-        return [
-            name
-            for name, (_, progress) in self._saved.items()
-            if self.streams[name].progress != progress or name in failed
-        ]
-
-    def _save(self, checkpoints: Checkpoints, name: str) -> None:
-        stream = self.streams[name]
-        self._saved[name] = monotonic_ns(), stream.progress
-        checkpoints.save(name, stream.checkpoint())
+        self.table.maintain(now_ns)
 
     def _finish(self, source: Input) -> None:
         deadline_ns = monotonic_ns() + _DRAIN_NS
@@ -329,12 +252,4 @@ class ServiceLoop:
             elif not heard:
                 break
         self.backlog.shed_all()
-        if self.checkpoints:
-            self.checkpoints.wait()
-            unsaved = self._unsaved()
-            for name, stream in self.streams.items():
-                if name in unsaved or (stream.progress and not self.checkpoints.holds(name)):
-                    self._save(self.checkpoints, name)
-        else:
-            for stream in self.streams.values():
-                stream.flush_plots()
+        self.table.finish()

@@ -90,7 +90,7 @@ def _of_service(loop: ServiceLoop) -> Iterator[Metric]:
         "late_records_total": ("CAT240 records that came late or twice.", loop.late_records),
         "refused_streams": (
             "Streams not held, since every message of theirs is refused.",
-            sum(bool(stream.blindness()) for stream in loop.refused.copy().values()),
+            len(loop.table.blind_refused()),
         ),
     }
     if checkpoints := loop.checkpoints:

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 __all__ = ["LATENCY_BOUNDS_NS", "Stream"]
 
 _UNKNOWN = Status(False, math.nan, math.nan, 0, 0, 0, (math.nan,) * 3, math.nan)
-_LONGEST_BEAM_PULSES = 4096
 _ROTATING_ON_TIME = (
     "the antenna turns, but the clutter is tracked over time, as for one that stares: "
     "use --preset rotating, or --axis range"
@@ -61,8 +60,7 @@ class Stream(Queue):
         self._settings = config.get(ServiceSettings)
         detection = self.chain.settings
         self.vigil = Vigil(detection, self._settings.silent_s)
-        beam_pulses = 0 if detection.beam_pulses == 1 else _LONGEST_BEAM_PULSES
-        self._messages = DetectionMessages(detection.observation_pulses + beam_pulses)
+        self._messages = DetectionMessages(detection.observation_pulses)
         self._send_detections = self.outputs.channels["detections"].send
         self._display = Display(name, self._settings, publisher, self.chain)
         self._log, self._navigation = log, navigation
@@ -226,12 +224,12 @@ class Stream(Queue):
             if bool(trouble) == self._told[event]:
                 continue
             self._told[event] = bool(trouble)
-            if not trouble:
-                self._say(logging.INFO, "resumed", f"stream {self.name} {relief}")
-                continue
-            if event == "silent":
+            if trouble and event == "silent":
                 self.flush_plots()
-            self._say(logging.WARNING, event, f"stream {self.name} {trouble}")
+            if trouble:
+                self._say(logging.WARNING, event, f"stream {self.name} {trouble}")
+            elif not silence:  # a blind stream that stops has not recovered
+                self._say(logging.INFO, "resumed", f"stream {self.name} {relief}")
 
     def _say(self, level: int, event: str, text: str) -> None:
         self._log.report(level, event, text, stream=self.name)

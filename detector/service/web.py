@@ -18,5 +18,5 @@ def open_web(address: str, loop: ServiceLoop) -> RouteServer:
 
 def _health(loop: ServiceLoop) -> dict[str, Any]:
     problems = loop.problems()
-    streams = {stream.name: stream.state() for stream in loop.all_streams()}
+    streams = {stream.name: stream.state() for stream in loop.table.shown()}
     return {"ok": not problems, "problems": problems, "streams": streams}
