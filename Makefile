@@ -18,6 +18,7 @@ lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: .venv/installed-bench
 	$(BIN)/python -m bench.speed
@@ -26,12 +27,15 @@ clean:
 	rm -rf .venv build dist
 
 $(BIN)/python:
+	@echo "Making a virtual environment in .venv"
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
+	@echo "Installing garch-cfar with NumPy, SciPy and Numba: about a minute, only this once"
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
+	@echo "Installing garch-cfar with its $* extra: a few minutes, only this once"
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -8,7 +8,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 import numpy as np
@@ -66,10 +66,25 @@ class _SourceCache(FunctionCache):
     This class and the option `_nrt` are private to Numba, hence the bound on its version.
     """
 
+    _lock: IO[str] | None = None
+
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         return sig, codegen.magic_tuple(), _digest(frozenset(_homes(self._py_func)))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """What is missing stays locked until it is saved, so that no two processes compile it."""
+        self._unlock()
+        if (loaded := self._read(sig, target_context)) is None:
+            with contextlib.suppress(OSError, ImportError):
+                import fcntl
+
+                self._lock = Path(self.cache_path, f"{self._impl.filename_base}.lock").open("a")  # noqa: SIM115
+                fcntl.flock(self._lock, fcntl.LOCK_EX)
+            if (loaded := self._read(sig, target_context)) is not None:
+                self._unlock()
+        return loaded
+
+    def _read(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
         except Exception as error:  # a damaged entry can fail in any way as it is unpickled
@@ -83,6 +98,13 @@ class _SourceCache(FunctionCache):
             super().save_overload(sig, data)
         except Exception as error:
             log.debug("compile cache not written: %s", error)
+        finally:
+            self._unlock()
+
+    def _unlock(self) -> None:
+        if self._lock is not None:
+            self._lock.close()
+            self._lock = None
 
 
 def kernel(function: Callable[..., Any], allocates: bool = True) -> Any:

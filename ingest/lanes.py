@@ -359,6 +359,31 @@ def first(typing: Any, count: Any) -> Any:
     return _MASK(count), lambda context, builder, _, v: _first_lanes(context, builder, count, v[0])
 
 
+def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = signature.args[0]
+    return builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+
+
+@intrinsic
+def get(typing: Any, array: Any, at: Any) -> Any:
+    """One number by its flat index, without the test for a negative one that indexing makes."""
+    return array.dtype(array, types.intp), lambda *given: given[1].load(_element(*given))
+
+
+@intrinsic
+def put(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _element(context, builder, signature, values))
+
+    return types.void(array, types.intp, array.dtype), emit
+
+
+@intrinsic
+def is_scalar(typing: Any, value: Any) -> Any:
+    """Known when compiling, so that a branch on it costs nothing."""
+    return types.boolean(value), lambda *_: ir.IntType(1)(not isinstance(value, _Lanes))
+
+
 @intrinsic
 def load_apart(typing: Any, array: Any, at: Any, step: Any) -> Any:
     """Sixteen values that lie `step` apart."""

@@ -45,6 +45,7 @@ NAMES: dict[str, tuple[str, str]] = {
     "detector.core.STATE_VERSION": ("detector.pipeline.state", "STATE_VERSION"),
     "detector.engine.Engine": ("detector.pipeline.loop", "Loop"),
     "detector.service.engine.Engine": ("detector.service.loop", "ServiceLoop"),
+    "ingest.power.refuse_negative": ("detector.data.looks", "refuse_negative"),
     "detector.thresholds.classic.ClutterMap": ("detector.levels.clutter_map", "ClutterMap"),
 }
 

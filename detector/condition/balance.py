@@ -10,8 +10,11 @@ An error in C puts a ghost of each echo at the mirrored Doppler. So one more pro
 strongest moving echo, which both would have the strongest ghost and shows C most exactly.
 """
 
+import math
+
 import numpy as np
 
+from ingest import lanes
 from ingest.compiled import lean_kernel, subroutine
 
 PROBES = 15  # cells watched, spread along the pulse
@@ -49,7 +52,7 @@ def _common_offset(values: np.ndarray, count: int) -> float:
     centre = _median(values, count)
     for i in range(count):
         values[i] = abs(values[i] - centre)
-    standard_error = 1.86 * _median(values, count) / np.sqrt(count)
+    standard_error = 1.86 * _median(values, count) / math.sqrt(count)
     return centre if count < 3 or abs(centre) > 3 * standard_error else 0.0
 
 
@@ -59,8 +62,9 @@ def _observe(pulses: np.ndarray, correction: np.ndarray, probes: np.ndarray) -> 
     for pulse in range(len(pulses)):
         for index in range(len(probes)):
             probe = probes[index]
-            at = 2 * int(probe.cell)
-            raw_i, raw_q = pulses[pulse, at], pulses[pulse, at + 1]
+            at = pulse * pulses.shape[1] + 2 * int(probe.cell)
+            lanes.prefetch(pulses, at + 2 * pulses.shape[1])
+            raw_i, raw_q = lanes.get(pulses, at), lanes.get(pulses, at + 1)
             i, q = raw_i - correction[0], raw_q - correction[1]
             if (i * i + q * q < np.inf) & ((raw_i != 0) | (raw_q != 0)):
                 probe.count += 1
@@ -119,8 +123,8 @@ def _renew_matrix(live: np.ndarray, count: int, work: np.ndarray, correction: np
         work[row] = _median(work[3:], count)
     imbalance = skew = precision = 0.0
     for probe in range(count):
-        apart = (live[2, probe] - work[0]) ** 2 + (live[3, probe] - work[1]) ** 2
-        if apart < SIGNIFICANT * (live[4, probe] + 2 * work[2] / count):
+        uneven, skewed = live[2, probe] - work[0], live[3, probe] - work[1]
+        if uneven * uneven + skewed * skewed < SIGNIFICANT * (live[4, probe] + 2 * work[2] / count):
             imbalance += live[2, probe] / live[4, probe]
             skew += live[3, probe] / live[4, probe]
             precision += 1 / live[4, probe]
@@ -128,8 +132,8 @@ def _renew_matrix(live: np.ndarray, count: int, work: np.ndarray, correction: np
     size = imbalance * imbalance + skew * skew
     if not SIGNIFICANT / precision < size < 0.5:  # beyond that, the signal itself is real
         imbalance = skew = size = 0.0
-    root = np.sqrt(1 - size)
-    scale = 1 / (root * np.sqrt(2 + 2 * root))
+    root = math.sqrt(1 - size)
+    scale = 1 / (root * math.sqrt(2 + 2 * root))
     correction[2] = (1 - imbalance + root) * scale
     correction[3] = -skew * scale
     correction[4] = (1 + imbalance + root) * scale

@@ -7,6 +7,8 @@ Only what the segments agree on is gain; a shower or a ship moves a few of them.
 unless their mean moves by more than chance, so a steady receiver gets no noise from this.
 """
 
+import math
+
 import numpy as np
 
 from ingest import lanes
@@ -48,7 +50,8 @@ def _surprise(mean: float, scatter: float, usual: float, count: int) -> float:
     The scatter spans two deviations, and the mean's is a little over theirs / sqrt(count).
     """
     common = larger(abs(mean) - larger(scatter - usual, 0), 0)
-    return common * common * count / (0.53 * larger(usual, LEAST_SCATTER)) ** 2
+    deviations = common / (0.53 * larger(usual, LEAST_SCATTER))
+    return deviations * deviations * count
 
 
 @lean_kernel
@@ -104,7 +107,7 @@ def _follow(
         store(segments, RECENT_LEVEL, where(live, recent + change / smaller(age, RECENT), recent))
         store(segments, SLOW_LEVEL, where(live, slow + (level - slow) / age, slow))
         store(segments, AGE, age)
-        gains[pulse] *= np.exp(-0.5 * log_gain)
+        gains[pulse] *= math.exp(-0.5 * log_gain)
 
 
 @lean_kernel
@@ -114,10 +117,12 @@ def _segment_powers(
     """`out` (pulses, 16) gets the power in runs of up to 16 cells, spread along each pulse."""
     parts = 2 if is_iq else 1
     n_cells = pulses.shape[1] // parts
-    length = min(n_cells // WIDTH, WIDTH) * parts
+    length = smaller(n_cells // WIDTH, WIDTH) * parts
     for pulse in range(len(pulses)):
         for segment in range(WIDTH):
             at = pulse * pulses.shape[1] + segment * n_cells // WIDTH * parts
+            for line in range(0, length + WIDTH, WIDTH):
+                lanes.prefetch(pulses, at + 2 * pulses.shape[1] + line)
             first = load_some(pulses, at, length)
             power = first * unit * unit
             if is_iq:

@@ -25,35 +25,38 @@ def _blank(
 ) -> int:
     """Zero the streaks in `power` (pulses, cells from `left`); gives the number now confirmed.
 
-    `recent` is (cells,). For each word of 16 cells, `raised` (2, words) has the count of this pulse
-    and of the last; `suspects`, at a piece's first word, has the word of its last streak, or -1.
+    `recent` is (cells,). For each word of 16 cells, `raised` has the count of this pulse in its
+    low byte and of the last in the next. `suspects`, at a piece's first word, has the word of its
+    last streak, or -1.
     """
     n_cells, first, confirmed = power.shape[1], left // WIDTH, 0
     end = first + (n_cells + WIDTH - 1) // WIDTH
     for pulse in range(len(power)):
-        origin, any_streak = pulse * n_cells - left, False
-        before = 0
+        origin, most, before = pulse * n_cells - left, 0, 0
         for word in range(first, end):
             at = word * WIDTH
             sample, mean = load_some(power, origin + at, left + n_cells - at), load(recent, at)
-            limit = where(mean > 0, RAISED * mean, sample)
-            moved = where(mean > 0, mean + (smaller(sample, limit) - mean) * (1 / MEMORY), sample)
-            store(recent, at, where(sample > 0, moved, mean))
+            mean = where(mean > 0, mean, sample)
+            limit = RAISED * mean
+            store(
+                recent,
+                at,
+                where(sample > 0, mean + (smaller(sample, limit) - mean) * (1 / MEMORY), mean),
+            )
             count = lanes.count_bits(lanes.bits(sample > limit))
-            raised[1, word], raised[0, word] = raised[0, word], count
-            any_streak |= before + count >= STREAK
-            before = count
+            lanes.put(raised, word, lanes.get(raised, word) << 8 & 0xFF00 | count)
+            most, before = lanes.larger(most, before + count), count
 
         word, suspects[first] = suspects[first], -1
         if word >= 0:
-            confirmed += raised[0, word] + raised[0, word + 1] < QUIET
-        for word in range(first, end - 1 if any_streak else first):
-            was_quiet = raised[1, word] + raised[1, word + 1] < QUIET
-            if was_quiet and raised[0, word] + raised[0, word + 1] >= STREAK:
+            confirmed += (raised[word] + raised[word + 1]) & 0xFF < QUIET
+        for word in range(first, end - 1 if most >= STREAK else first):
+            pair = raised[word] + raised[word + 1]
+            if (pair >> 8 < QUIET) & (pair & 0xFF >= STREAK):
                 suspects[first], near, far = word, word, word + 1
-                while near > first and raised[0, near] >= FRINGE:
+                while near > first and raised[near] & 0xFF >= FRINGE:
                     near -= 1
-                while far < end - 1 and raised[0, far] >= FRINGE:
+                while far < end - 1 and raised[far] & 0xFF >= FRINGE:
                     far += 1
                 for at in range(near * WIDTH, (far + 1) * WIDTH, WIDTH):
                     store_some(power, origin + at, lanes.filled(0), left + n_cells - at)
@@ -64,7 +67,7 @@ class StreakBlanker:
     def __init__(self, n_cells: int) -> None:
         n_words = -(-n_cells // WIDTH)
         self._recent = aligned_zeros((n_words * WIDTH,))
-        self._raised = np.zeros((2, n_words), np.int32)
+        self._raised = np.zeros(n_words, np.int64)
         self._suspects = np.full(n_words, -1, np.int32)
         self._confirmed = np.zeros(n_words, np.int64)  # by a piece's first word: threads share none
 

@@ -8,22 +8,11 @@ from detector.condition.floor import VideoFloor
 from detector.condition.interference import StreakBlanker
 from ingest import lanes
 from ingest.compiled import lean_kernel
-from ingest.errors import InputError
 from ingest.lanes import WIDTH, larger, load_some, smaller, store_some, where
 
 FAINTEST, STRONGEST = 1e-12, 1e15  # the trackers square these in float32
 WORKABLE = 1e-10, 1e11  # a stream that leaves this range needs a new unit
 AHEAD = 512  # values: the processor's own prefetch stops at the end of each page
-
-
-def refuse_negative(power: np.ndarray) -> None:
-    if not power.size or power.min() >= 0:
-        return
-    if count := np.count_nonzero((power < 0) & (power > -np.inf)):
-        raise InputError(
-            f"power cannot be negative, yet {count} of {power.size} samples are. If these are "
-            "decibels or signed amplitudes, declare that scale or convert them to linear power"
-        )
 
 
 @lean_kernel

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ingest.errors import InputError
+
 
 class Layout(NamedTuple):
     """What each look of a stream holds.
@@ -56,3 +58,13 @@ class Looks:
         """`values` as (look, all the rest)."""
         n_looks, n_channels, n_bins, n_values = self.values.shape
         return self.values.reshape(n_looks, n_channels * n_bins * n_values)
+
+
+def refuse_negative(power: np.ndarray) -> None:
+    if not power.size or power.min() >= 0:
+        return
+    if count := np.count_nonzero((power < 0) & (power > -np.inf)):
+        raise InputError(
+            f"power cannot be negative, yet {count} of {power.size} samples are. If these are "
+            "decibels or signed amplitudes, declare that scale or convert them to linear power"
+        )

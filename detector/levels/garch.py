@@ -14,7 +14,7 @@ def build(settings: Settings, layout: Layout) -> tuple[ClutterEstimator, float]:
         settings.coefficients,
         layout.looks_in(settings.decimation),
         settings.guard_cells,
-        early=layout.look_pulses > 1,
+        dwells=layout.look_pulses > 1,
         steady=settings.threshold == "textbook",
         n_sectors=layout.n_sectors,
     )

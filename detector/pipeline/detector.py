@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detector.condition.power import refuse_negative
 from detector.config.detection import Settings
-from detector.data.looks import Layout, Looks
+from detector.data.looks import Layout, Looks, refuse_negative
 from detector.data.results import Detections, Status
 from detector.pipeline import builder
 from detector.pipeline.cfar import Cfar
@@ -232,8 +231,8 @@ def precompile(settings: Settings) -> None:
         for is_iq in True, False:
             precompile(replace(settings.for_frames(16, is_iq), follow_frames=False))
         return
-    n_cells, n_pulses = 2 * settings.guard_cells + 64, settings.doppler_bins or 1
-    ramp = np.resize(np.arange(1.0, 1 + 2 * n_cells), (n_pulses, n_cells))
+    n_cells, n_pulses = 2 * settings.guard_cells + 64, settings.doppler_bins or 8
+    ramp = np.resize(np.arange(1.0, 2 + 2 * n_cells), (n_pulses, n_cells))
     real, iq = [np.float32, np.float64], [np.complex64, np.complex128]
     detector = Detector.from_settings(n_cells, settings)
     for kind in real if settings.doppler_maps else iq if settings.doppler_bins else real + iq:

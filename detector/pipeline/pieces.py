@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from detector.integrate import BeamIntegrator
 
 SPAN = 4096  # cells; shorter runs would defeat the prefetcher
-PIECE = 20 * SPAN  # samples
-SHARED_FROM = 4 * PIECE  # less work than this does not repay waking a second thread
+PIECE = 40 * SPAN  # samples
+SHARED_FROM = 2 * PIECE  # less work than this does not repay waking a second thread
 
 Found = tuple[np.ndarray, np.ndarray]
 """Look and sample as the two rows of one array, and the SNR in dB."""
@@ -77,17 +77,23 @@ def _helpers(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix="detector")
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def threads_for(asked: int, width: int) -> int:
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    return min(asked or min(2, cores), -(-width // SPAN))
+    return min(asked or min(2, usable_cores()), -(-width // SPAN))
 
 
 def through(stages: Stages, run: Run, width: int, n_threads: int) -> int:
     """Gives the number of invalid samples."""
     n_rows = len(run.rows)
-    span = min(width, SPAN) if stages.clutter.by_column and not stages.beam else width
+    span = width
+    if stages.clutter.by_column and not stages.beam:
+        # The blanker needs the same spans every time.
+        span = min(
+            width, SPAN if stages.condition.blanker else SPAN * max(PIECE // (2 * SPAN * n_rows), 1)
+        )
     if span == width and n_rows * width <= PIECE:
         return _piece(stages, run, 0, n_rows, 0, width, 0)
     height = max(PIECE // span, 1)
@@ -116,7 +122,7 @@ def _piece(
     work, repeat = _scratch.shaped(len(rows), n_cells), clutter.repeat
     power, predicted, results = work.power, work.levels, work.results
     invalid = condition.convert(rows, run.is_iq, left, power, top)
-    if beam:
+    if beam and not condition.thresholded:
         beam.run(power, first)
     if point := getattr(clutter, "point", None):
         point(run.sector, masked)

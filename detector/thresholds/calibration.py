@@ -95,7 +95,7 @@ class Calibration:
         factors.spatial_gate[:] = _gates(above, self._pfa)
 
     def meet_surge(self, newest: np.ndarray) -> bool:
-        """Raise the factors at once where the newest counts show a much spikier sea; says if it did.
+        """Raise the factors at once where the newest counts show a far spikier sea; true if so.
 
         Only the cell's own test is asked, as a target that stays soon stops firing that one.
         """

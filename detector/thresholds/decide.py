@@ -55,7 +55,7 @@ def decide(
     """
     n_found, width, row = 0, power.shape[1], table.shape[1]
     for left in range(0, width, STRIP):
-        n_cells, first = min(STRIP, width - left), first_cell + left
+        n_cells, first = smaller(STRIP, width - left), first_cell + left
         for look in range(len(power)):
             level_row = (first_look % repeat + look) // repeat
             # First the words of 16 cells that have one over a gate, without a branch.
@@ -69,7 +69,7 @@ def decide(
                     load(table, at + OWN_GATE * row) * level, load(table, at + SPATIAL_GATE * row)
                 )
                 over = lanes.bits(sample > gate)
-                marks[n_marks] = i << WIDTH | over
+                lanes.put(marks, n_marks, i << WIDTH | over)
                 n_marks += over != 0
 
             sampled, mark, over, word = -(first_look + look + first) % stride, 0, 0, 0

@@ -9,7 +9,6 @@ cell sets its yardsticks, so that land does not set those of the sea.
 
 import numpy as np
 
-from detector.levels.sorted_window import replace
 from detector.thresholds import tuning
 from detector.thresholds.cells import Cells, Row
 from detector.thresholds.tuning import LEAST_FLUCTUATION, STEP
@@ -24,15 +23,27 @@ NO_CELLS = np.empty(0, np.int64)
 
 @lean_kernel
 def _running_medians(values: np.ndarray, window: np.ndarray, out: np.ndarray) -> None:
-    """out[p, i] = median(values[p, i : i + size]); `window` is (2, size + 2) of work space."""
-    size = window.shape[1] - 2
+    """out[p, i] = median(values[p, i : i + size]), by a sliding window that is kept in order.
+
+    `window` is work space: two rows of a sentinel, `size` values, and 32 more.
+    """
+    row, size = window.shape[1], values.shape[1] - out.shape[1] + 1
     for profile in range(len(out)):
-        for i in range(size + 2):
-            window[0, i] = window[1, i] = np.inf if i else -np.inf
+        for at in range(0, 2 * row, WIDTH):
+            lanes.store_some(window, at, lanes.filled(np.inf), 2 * row - at)
+        window[0, 0] = window[1, 0] = -np.inf
         for i in range(values.shape[1]):
-            old = values[profile, i - size] if i >= size else np.float32(np.inf)
-            replace(window[i % 2], window[1 - i % 2], old, values[profile, i])
-            out[profile, max(i - size + 1, 0)] = window[1 - i % 2, size // 2 + 1]
+            old, new = (
+                values[profile, i - size] if i >= size else np.float32(np.inf),
+                values[profile, i],
+            )
+            source, target = i % 2 * row, (1 - i % 2) * row
+            for at in range(0, size, WIDTH):
+                below, here = load(window, source + at), load(window, source + at + 1)
+                below = where(below < old, below, here)
+                here = where(here < old, here, load(window, source + at + 2))
+                store(window, target + at + 1, smaller(larger(below, new), here))
+            out[profile, larger(i - size + 1, 0)] = window[1 - i % 2, size // 2 + 1]
 
 
 def median_around(levels: np.ndarray, half: int, climbing: bool = False) -> np.ndarray:
@@ -54,7 +65,7 @@ def median_around(levels: np.ndarray, half: int, climbing: bool = False) -> np.n
         ends.append(beyond)
     padded = np.concatenate([ends[0][:, ::-1], levels, ends[1]], axis=1, dtype=np.float32)
     out = np.empty(levels.shape, np.float32)
-    _running_medians(np.ascontiguousarray(padded), np.empty((2, 2 * half + 3), np.float32), out)
+    _running_medians(np.ascontiguousarray(padded), np.empty((2, 2 * half + 34), np.float32), out)
     return out
 
 

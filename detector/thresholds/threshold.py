@@ -52,7 +52,7 @@ class Threshold:
         self._memory_samples = min(100 / options.pfa, 1e6)  # few cells need longer to see the tail
         # Primes, so as not to fall in step with the decimation or the antenna.
         few = layout.n_cells if options.calibrate else layout.width
-        self._stride = 1 if few < 64 else 13 if few < 1024 else 127
+        self._stride = 1 if few < 64 else 13 if few < 1024 else 127 if few < 4096 else 251
         self._alone = layout.n_cells < tuning.FEWEST_CELLS
         # Watching a cell takes neighbours and a steady view, and serves only what is learned.
         learns = options.calibrate or options.by_cell
@@ -96,7 +96,7 @@ class Threshold:
         return sum(self._calibration.false_alarms(*test) for test in tests) / tested
 
     def point(self, sector: int, turned: bool = True) -> None:
-        """The next looks lie in this sector of bearing; the antenna has `turned` there from the last."""
+        """The next looks lie in this sector of bearing, `turned` to from the last."""
         if (first_region := sector * self._regions.in_sector) != self._first_region:
             self._swept[self._first_region : self._first_region + self._regions.in_sector] |= turned
             self._first_region = first_region

@@ -19,7 +19,7 @@ class TrackerOptions:
     coefficients: tuple[float, ...] | None
     decimation: int = 1
     guard_cells: int = 0
-    early: bool = False  # predict from a plain mean until the filters start
+    dwells: bool = False  # the looks are dwells, each of many pulses
     steady: bool = False  # see RangeProfile
     n_sectors: int = 1
 

@@ -210,12 +210,15 @@ class _ProfileBank(_Bank):
     ) -> None:
         decimation, guard = self._options.decimation, self._options.guard_cells
         profiles = power.reshape(len(power), len(self._tiles), -1)
-        shapes = self._profile.follow(power).repeat(BLOCK, axis=2)[:, :, : profiles.shape[2]]
+        shapes, inverses = (
+            blocks.repeat(BLOCK, axis=2)[:, :, : profiles.shape[2]]
+            for blocks in self._profile.follow(power)
+        )
         out = levels[: len(power)].reshape(profiles.shape)
         _along_range(
-            profiles / shapes, first_pulse, decimation, guard, self._tiles, self._first, out
+            profiles * inverses, first_pulse, decimation, guard, self._tiles, self._first, out
         )
-        out *= abs(shapes)
+        out *= shapes
 
     def arrays(self) -> dict[str, np.ndarray]:
         return super().arrays() | self._profile.arrays()

@@ -4,8 +4,8 @@
     variance[r] = k + alpha * variance[r-1] + beta * min(flat[r-1-guard], ECHO_CLIP)
     level[r]    = variance[r] * profile[r]
 
-Without the guard cells, oversampled video would predict a target from its own skirt; the clip keeps
-a long echo from masking its far end. Each band of 64 cells has coefficients of its own, in each
+Without the guard cells, oversampled video would predict a target from its own skirt; and
+cells far over the profile do not drive it, lest a long echo mask its own far end. Each band of 64 cells has coefficients of its own, in each
 Doppler bin and sector of bearing, so that land does not teach open water.
 """
 
@@ -18,9 +18,9 @@ from detector.trackers.interface import INNOVATION_WINDOW, NO_MASK, TrackerOptio
 from detector.trackers.range_profile import BLOCK, RangeProfile
 from detector.trackers.safeguards import ECHO_CLIP, MARGIN, tuning_for, unpack
 from detector.trackers.storage import (
-    COVARIANCE,
     ALPHA,
     BETA,
+    COVARIANCE,
     LANES,
     TILE_SIZE,
     VARIANCE,
@@ -36,7 +36,7 @@ DRIFT = 1e-7
 LEVEL_DRIFT = 1e-5
 PATIENCE = 256.0
 BAND = 64  # cells
-ECHO = 32  # times the profile: such a cell is not learned from
+ECHO = 32  # times the profile: such a cell neither drives the variance nor is learned from
 
 _up_1, _up_2, _up_4, _up_8 = (lanes.shuffle(range(WIDTH - n, 2 * WIDTH - n)) for n in (1, 2, 4, 8))
 _last = lanes.shuffle([WIDTH - 1] * WIDTH)
@@ -54,10 +54,16 @@ def _accumulated(x: Lanes, alpha: float) -> Lanes:
     return x + alpha * alpha * _up_8(zero, x)
 
 
+@inline
+def _two_blocks(values: np.ndarray, block: int) -> Lanes:
+    return where(lanes.first(BLOCK), lanes.get(values, block), lanes.get(values, block + 1))
+
+
 @lean_kernel
 def _predict(
     power: np.ndarray,
     shapes: np.ndarray,
+    inverses: np.ndarray,
     first_look: int,
     decimation: int,
     masked: np.ndarray,
@@ -78,49 +84,45 @@ def _predict(
     n_cells = power.shape[1] // n_profiles
     n_bands = (n_cells + BAND - 1) // BAND
     lag = lines.shape[1] - n_bands * BAND
-    near_half = lanes.first(BLOCK)
-    end = min(top + -(first_look + top) % decimation + 1, len(power))
+    end = smaller(top + -(first_look + top) % decimation + 1, len(power))
     for look in range(top, end):
         is_kept = (first_look + look) % decimation == 0
         for profile in range(n_profiles):
-            line, shape = lines[profile], shapes[look, profile]
+            line, shape = lines[profile], (look * n_profiles + profile) * shapes.shape[2]
             origin, place = (look * n_profiles + profile) * n_cells, profile * n_bands * BAND
             for cell in range(lag):
                 line[cell] = line[n_cells + cell]
             for cell in range(0, n_cells, WIDTH):
-                block = cell // BLOCK
                 flat = load_some(power, origin + cell, n_cells - cell)
-                flat = flat / where(near_half, shape[block], shape[block + 1])
-                store(line, lag + cell, where(flat > 0, smaller(flat, ECHO_CLIP), 1))
+                flat = flat * _two_blocks(inverses, shape + cell // BLOCK)
+                store(line, lag + cell, where((flat > 0) & (flat < ECHO), smaller(flat, ECHO_CLIP), 1))
                 if is_kept:
-                    store(kept, place + cell, where((flat > 0) & (flat < ECHO), flat, 0))
+                    store(kept, place + cell, where(flat < ECHO, flat, 0))
 
             variance = lanes.filled(last[profile])
             for band in range(n_bands):
-                tile, lane = divmod(profile * n_bands + band, LANES)
+                number = profile * n_bands + band
+                at = number // LANES * TILE_SIZE + number % LANES
                 k, alpha, beta = (
-                    tiles[tile, K + lane],
-                    tiles[tile, ALPHA + lane],
-                    tiles[tile, BETA + lane],
+                    lanes.get(tiles, at + K),
+                    lanes.get(tiles, at + ALPHA),
+                    lanes.get(tiles, at + BETA),
                 )
                 # As `with_margin`, from where the filter ended.
-                ended = tiles[tile, VARIANCE + lane]
-                margin = 1 + smaller(MARGIN * tiles[tile, COVARIANCE + lane] / (ended * ended), 1)
+                ended = lanes.get(tiles, at + VARIANCE)
+                margin = 1 + smaller(
+                    MARGIN * lanes.get(tiles, at + COVARIANCE) / (ended * ended), 1
+                )
                 decay = _accumulated(where(lanes.first(1), alpha, 0), alpha)
-                for cell in range(band * BAND, min(band * BAND + BAND, n_cells), WIDTH):
+                for cell in range(band * BAND, smaller(band * BAND + BAND, n_cells), WIDTH):
                     driven = _accumulated(k + beta * load(line, cell), alpha)
                     variance = driven + decay * _last(variance, variance)
-                    block = cell // BLOCK
-                    level = (
-                        margin
-                        * variance
-                        * where(near_half, abs(shape[block]), abs(shape[block + 1]))
-                    )
+                    level = margin * variance * _two_blocks(shapes, shape + cell // BLOCK)
                     store_some(levels, origin + cell, level, n_cells - cell)
                     if is_kept:
                         store(kept, kept.shape[1] + place + cell, load(line, cell + 1))
                         if cell == band * BAND:
-                            tiles[tile, VARIANCE + lane] = lanes.lane(variance, 0)
+                            lanes.put(tiles, at + VARIANCE, lanes.lane(variance, 0))
             last[profile] = lanes.lane(variance, (n_cells - 1) % WIDTH)
             for cell in range(n_cells if is_kept and len(masked) else 0):
                 kept[0, place + cell] *= not masked[look, cell]
@@ -183,8 +185,8 @@ class ProfileBank(Bank):
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
     ) -> None:
         """Every look is predicted, and only then learned from if it is kept."""
-        shapes, tiles, row = self._profile.follow(power), self._sector, 0
-        given = power, shapes, first_pulse, self._decimation, self._masked, tiles
+        (shapes, inverses), tiles, row = self._profile.follow(power), self._sector, 0
+        given = power, shapes, inverses, first_pulse, self._decimation, self._masked, tiles
         while row < len(power):
             row = _predict(*given, self._lines, self._last, self._kept, levels, row)
             if (first_pulse + row - 1) % self._decimation == 0:

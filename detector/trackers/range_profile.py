@@ -9,6 +9,8 @@ cells has no part in the level under it. While a block's level stays within chan
 mean over the last pulses, that mean is used instead, as it is the less noisy.
 """
 
+import math
+
 import numpy as np
 
 from ingest import lanes
@@ -113,7 +115,7 @@ def _extend(padded: np.ndarray, end: int, inward: int, n_blocks: int) -> None:
         far = _middle(padded[end + 4 * inward], padded[end + 5 * inward], padded[end + 6 * inward])
         # An echo at the end itself is no climb, nor is one that stops short of the end.
         if (near > STEEP * far) & (padded[end] > padded[end + 2 * inward]):
-            step = np.sqrt(smaller(near / far, np.float32(16)))
+            step = lanes.root(smaller(near / far, np.float32(16)))
     rise = np.float32(1)
     for beyond in range(1, SIDE + 1):
         rise *= step
@@ -129,9 +131,10 @@ def _follow(
     memory: np.ndarray,
     work: np.ndarray,
     shapes: np.ndarray,
+    inverses: np.ndarray,
 ) -> None:
-    """`shapes` (looks, profiles, blocks) gets the level of each block: infinite if unknown, and
-    negated if the block is shadowed.
+    """`shapes` (looks, profiles, blocks) gets the level of each block: infinite if unknown.
+    `inverses` gets its inverse, or 0 if the block is shadowed.
 
     `power` is (looks, profiles * n_cells). `memory` (profiles, 2, blocks) has each block's running
     mean and its age. Blocks are padded to a multiple of 16.
@@ -164,8 +167,8 @@ def _follow(
                 samples = load_some(power, cell, (line + 1) * n_cells - cell)
                 logs += lanes.total(where(samples > 0, lanes.rough_log(samples), 0))
                 count += lanes.count_bits(lanes.bits(samples > 0))
-            store(levels, 0, lanes.filled(np.exp(logs / count + np.euler_gamma) if count else 0))
-            chance = np.float32(np.exp(5 / np.sqrt(count)))
+            store(levels, 0, lanes.filled(math.exp(logs / count + np.euler_gamma) if count else 0))
+            chance = np.float32(math.exp(5 / math.sqrt(count)))
         for block in range(n_blocks - 1 if n_live < n_blocks else -1, -1, -1):
             n_live -= means[block] > 0
             levels[block] = levels[n_live] if means[block] > 0 else 0
@@ -176,8 +179,9 @@ def _follow(
             mean, age = load(memory, kept + block), load(memory, kept + stride + block)
             changed = (level > 0) & ((level > chance * mean) | (chance * level < mean))
             mean = where(changed, level, mean)
-            shape = where(load(means, block) < SHADOWED * mean, 0 - mean, mean)
-            store(shapes, line * stride + block, where(mean > 0, shape, np.inf))
+            shadowed = load(means, block) < SHADOWED * mean
+            store(shapes, line * stride + block, where(mean > 0, mean, np.inf))
+            store(inverses, line * stride + block, where(shadowed | (mean == 0), 0, 1 / mean))
             age = where(changed, 1, smaller(age + 1, MEMORY))
             store(memory, kept + block, where(level > 0, mean + (level - mean) / age, mean))
             store(memory, kept + stride + block, age)
@@ -193,12 +197,12 @@ class RangeProfile:
         self._memory = aligned_zeros((n_profiles, 2, n_blocks))
         self._work = aligned_zeros((LEVELS + 1, n_blocks + 2 * WIDTH))
 
-    def follow(self, power: np.ndarray) -> np.ndarray:
-        """(looks, profiles, blocks) from (looks, profiles * cells)."""
+    def follow(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Levels and inverses as (looks, profiles, blocks), from (looks, profiles * cells)."""
         n_profiles, _, n_blocks = self._memory.shape
-        shapes = np.empty((len(power), n_profiles, n_blocks), np.float32)
-        _follow(power, self._n_cells, self._leeway, self._memory, self._work, shapes)
-        return shapes
+        shapes, inverses = np.empty((2, len(power), n_profiles, n_blocks), np.float32)
+        _follow(power, self._n_cells, self._leeway, self._memory, self._work, shapes, inverses)
+        return shapes, inverses
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {"profile": self._memory}

@@ -9,7 +9,7 @@ import numpy as np
 from detector.trackers.interface import TrackerOptions
 from detector.trackers.model import Covariance, State
 from ingest.compiled import inline
-from ingest.lanes import every, larger, smaller, where
+from ingest.lanes import every, is_scalar, larger, smaller, where
 
 WARM_UP = 64
 """Samples averaged before a filter starts: one sample, as in the paper, can make it diverge."""
@@ -172,7 +172,8 @@ def guarded(
         innovation = smaller(power - predicted, real(INNOVATION_CLIP) * predicted)
         prior = expand(p)
         x, p = correct(x, p, innovation + real(CLIPPED_AWAY) * predicted, deviation * deviation)
-        if not every(_is_valid(x, predicted, level)):  # a serial loop need not wait for the bounds
+        # A serial loop need not wait for the bounds; among lanes, one is usually at them.
+        if not (is_scalar(power) and every(_is_valid(x, predicted, level))):
             x = _project(x, prior, predicted, level)
 
         driver = smaller(driver, real(ECHO_CLIP) * predicted)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detector.condition.power import refuse_negative
 from detector.config.detection import Settings
+from detector.data.looks import refuse_negative
 from detector.trackers import tracker_named
 from detector.trackers.interface import Track, TrackerOptions
 from ingest.errors import InputError

@@ -12,8 +12,8 @@ from tests.clutter import garch
 
 def profile_of(pulse):
     """The level of each cell, from one pulse alone."""
-    shapes = RangeProfile(1, len(pulse)).follow(np.float32(pulse)[None])
-    return abs(shapes[0, 0]).repeat(range_profile.BLOCK)[: len(pulse)]
+    shapes = RangeProfile(1, len(pulse)).follow(np.float32(pulse)[None])[0]
+    return shapes[0, 0].repeat(range_profile.BLOCK)[: len(pulse)]
 
 
 def test_the_profile_equals_its_definition():
@@ -48,7 +48,7 @@ def test_the_level_follows_the_recursion(guard):
     power = np.random.default_rng(2).exponential(size=(3, n_cells))
     detector = Detector(n_cells, axis="range", guard_cells=guard, coefficients=coefficients)
     found = detector.process(power, first_pulse=1, levels=True)
-    shapes = RangeProfile(1, n_cells).follow(np.float32(power))[:, 0].repeat(8, 1)[:, :n_cells]
+    shapes = RangeProfile(1, n_cells).follow(np.float32(power))[0][:, 0].repeat(8, 1)[:, :n_cells]
     drivers = np.r_[np.ones(guard + 1), (power / shapes).ravel()]
     variance, expected = 1.0, []
     for driver in drivers[: power.size]:
