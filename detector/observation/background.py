@@ -5,6 +5,7 @@ import numpy as np
 from detector.observation import tuning
 from detector.observation.medians import MEDIAN_SIZE, along_range, deviation, median
 from detector.observation.memory import Memory
+from detector.observation.tuning import CROSSING, STEADY
 
 LEAST_SPREAD = 1e-4  # a score that never changes still has its rounding
 
@@ -29,7 +30,9 @@ class Background:
         if scores.shape[-1] < tuning.WIDE_STRIDES[-1]:
             return self.level
         shift = along_range(scores - self.level, tuning.WIDE_STRIDES)
-        return self.level + np.where(abs(shift) > tuning.LEAST_SHIFT * self.spread, shift, 0)
+        shift = np.where(abs(shift) > tuning.LEAST_SHIFT * self.spread, shift, 0)
+        shift[..., CROSSING, :] = shift[..., STEADY, :]  # one fast target raises many cells' paths
+        return self.level + shift
 
     def add(self, scores: np.ndarray, residuals: np.ndarray) -> None:
         self.scores.add(scores)

@@ -9,7 +9,7 @@ from detector.observation import targets, tuning
 from detector.observation.background import Background
 from detector.observation.memory import Memory
 from detector.observation.tail import SHAPES, Tail, shared_prior
-from detector.observation.tuning import CROSSING, DECIBELS, LINE, STEADY
+from detector.observation.tuning import CROSSING, DECIBELS, FITTED, LINE, STEADY
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +31,7 @@ class Calibration:
         if n_frames and n_cells < 3:
             least, slope = tuning.LINE_MARGIN
             self._lone_margin = least - slope * math.log(pfa) / math.sqrt(n_frames)
-        n_tests, n_zones = len(shares), -(-n_cells // tuning.ZONE_CELLS)
+        n_tests, n_zones = 1 + len(shares), -(-n_cells // tuning.ZONE_CELLS)
         width = -(-n_cells // n_zones)
         starts = np.minimum(np.arange(n_zones) * width, n_cells - width)
         self._zones = starts[:, None] + np.arange(width)
@@ -46,9 +46,9 @@ class Calibration:
         self.history = Memory(self._history_rows, n_tests, n_cells)
         self.seen = np.zeros(1, np.int64)  # observations
         self.due = np.zeros(n_zones, np.int64)  # when each zone is fitted next
-        self.threshold = np.full((n_tests, n_zones), np.inf)  # in spreads
+        self.threshold = np.full((len(shares), n_zones), np.inf)  # of the fitted tests, in spreads
         self.far_out = self.threshold.copy()
-        self.log_likelihood = np.zeros((n_tests, n_zones, len(SHAPES)))
+        self.log_likelihood = np.zeros((len(shares), n_zones, len(SHAPES)))
         self.masked = np.zeros(n_cells, np.bool_)  # in the observation under way
         self.in_use = np.ones(n_cells, np.bool_)  # false where a target stays
 
@@ -68,11 +68,14 @@ class Calibration:
     def fit_all(self) -> None:
         self._fit(np.arange(len(self.due)))
 
-    def needed(self) -> np.ndarray:
+    def needed(self, part_time: np.ndarray | bool = False) -> np.ndarray:
         """(tests, cells): how far above its level each score must be."""
-        needed = self.threshold[:, self._zone_of] * self.background.spread
-        needed[CROSSING] = np.maximum(needed[CROSSING], tuning.LEAST_CROSSING_DB / DECIBELS)
-        return needed
+        level, spread = self.background.level, self.background.spread
+        fitted = self.threshold[:, self._zone_of] * spread[FITTED]
+        least = tuning.LEAST_CROSSING_SPREADS * spread[CROSSING]
+        borrowed = fitted[0] * np.where(part_time, tuning.PASSING_PART, 1)
+        crossing = np.maximum(level[STEADY] + borrowed - level[CROSSING], least)
+        return np.vstack([crossing.clip(tuning.LEAST_CROSSING_DB / DECIBELS), fitted])
 
     def judge(self, scores: np.ndarray, share: np.ndarray) -> Verdict:
         """Test one observation's scores (tests, cells), and then learn from them.
@@ -85,12 +88,15 @@ class Calibration:
         residuals = scores - expected
         residuals[:LINE] *= np.sqrt(share)
         standard = self._standard(residuals)
-        needed = np.where(np.isfinite(standard), self.needed(), np.inf)
+        needed = self.needed(targets.part_time(scores))
+        needed[~np.isfinite(standard + needed)] = np.inf
         verdict = Verdict(expected, standard * background.spread, needed)
         if self._lone_margin:
             self._fall_back(verdict, scores[LINE], self._lone_margin)
         if np.isfinite(scores).any():
-            self._learn(scores, residuals, standard)
+            crossed = verdict.excess[CROSSING] > needed[CROSSING]
+            passed = targets.passing(scores, background.level[CROSSING], crossed)
+            self._learn(*(np.where(passed, np.inf, each) for each in (scores, residuals, standard)))
         return verdict
 
     def _fall_back(self, verdict: Verdict, line: np.ndarray, margin: float) -> None:
@@ -111,11 +117,6 @@ class Calibration:
 
     def _learn(self, scores: np.ndarray, residuals: np.ndarray, standard: np.ndarray) -> None:
         background = self.background
-        passed = targets.passing(
-            scores, background.level[CROSSING], standard[CROSSING] > tuning.HIGH
-        )
-        for each in scores, residuals, standard:
-            each[:, passed] = np.inf
         background.add(scores, residuals)
         self.history.add(np.where(self.masked, np.nan, standard))
         self.seen += 1
@@ -141,12 +142,12 @@ class Calibration:
         rows = self.history.latest(seen - seen // 8, self._zones[zones])
         scores = np.ascontiguousarray(rows.transpose(1, 2, 0, 3))
         high = (scores > tuning.HIGH).any(axis=0)
-        far_out = (scores >= self.far_out[:, zones, None, None]).any(axis=0)
+        far_out = (scores[FITTED] >= self.far_out[:, zones, None, None]).any(axis=0)
         stays = targets.staying(scores, self._stay)
         scores[:, stays | far_out | targets.moving(high) | targets.returning(high)] = np.nan
         self.in_use[self._zones[zones]] = ~stays[:, -1]
 
-        tail = Tail.fit(scores.reshape(*scores.shape[:2], -1), self._pfa)
+        tail = Tail.fit(scores[FITTED].reshape(len(self._pfa), len(zones), -1), self._pfa)
         self.log_likelihood[:, zones] = tail.log_likelihood
         prior = shared_prior(self.log_likelihood)[:, zones]
         self.threshold[:, zones] = tail.threshold(self._pfa, prior)

@@ -76,7 +76,7 @@ class Energy:
         return self.counts.sum(axis=0) / self._length
 
     def scores(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Logarithms of the steady, the brief and the crossing power, where a cell has samples.
+        """Logarithms of the crossing, the steady and the brief power, where a cell has samples.
 
         The steady power is the geometric mean of the pieces, which a sea spike hardly moves and
         which in noise is as good as the plain sum. The brief power is that of the strongest two
@@ -91,4 +91,4 @@ class Energy:
             sums, counts = sums[1:] + sums[:-1], counts[1:] + counts[:-1]
         # A piece that has lost most of its samples must not win by chance.
         brief = (sums / np.maximum(counts, counts.mean(axis=0).clip(1))).max(axis=0)
-        return steady, np.log(np.maximum(brief, FAINTEST)), crossing
+        return crossing, steady, np.log(np.maximum(brief, FAINTEST))

@@ -10,18 +10,23 @@ from detector.observation.medians import along_range, deviation, median
 from detector.observation.tuning import CROSSING, DECIBELS, STEADY
 
 
-def passing(scores: np.ndarray, level: np.ndarray, high: np.ndarray) -> np.ndarray:
+def part_time(scores: np.ndarray) -> np.ndarray:
+    """(cells,): where a path held its power all through the observation, yet the cell did not.
+
+    Here and in `passing`, `scores` are logarithms of power (tests, cells).
+    """
+    return DECIBELS * (scores[CROSSING] - scores[STEADY]) > tuning.CROSSING_OVER_STEADY_DB
+
+
+def passing(scores: np.ndarray, level: np.ndarray, fired: np.ndarray) -> np.ndarray:
     """(cells,): those that an echo passed through, and the cells beside them.
 
-    Here `scores` are logarithms of power (tests, cells). The echo held its power all through
-    the observation, yet was in the cell for only a part of it. It must be `high`, or far over its
-    usual `level` or the cells around, which can be seen from the first observation on.
+    The crossing test must have `fired`, or its score lie far over its usual `level` or over the
+    cells around, which can be seen from the first observation on.
     """
-    crossing, steady = DECIBELS * scores[CROSSING], DECIBELS * scores[STEADY]
-    over_sea = crossing - np.fmin(DECIBELS * level, along_range(crossing, tuning.WIDE_STRIDES))
-    through = (high | (over_sea > tuning.CROSSING_OVER_SEA_DB)) & (
-        crossing - steady > tuning.CROSSING_OVER_STEADY_DB
-    )
+    sea = np.fmin(level, along_range(scores[CROSSING], tuning.WIDE_STRIDES))
+    strong = DECIBELS * (scores[CROSSING] - sea) > tuning.CROSSING_OVER_SEA_DB
+    through = (fired | strong) & part_time(scores)
     return through | np.roll(through, 1) | np.roll(through, -1)
 
 

@@ -26,9 +26,13 @@ LINE_MARGIN = 0.05, 0.24  # a + b * -log(pfa) / sqrt(frames) lies over every sea
 PIECES, LEAST_PIECE = 16, 16  # an observation's power is summed in pieces; pulses in one
 LEAST_SHARE = 0.25  # of an observation's pulses, for a cell to be tested
 
-# The tests, and their shares of the Pfa.
-STEADY, BRIEF, CROSSING, LINE = range(4)
-SHARES_IQ, SHARES_POWER = (0.08, 0.05, 0.07, 0.8), (0.82, 0.1, 0.08)
+# The tests. The crossing test borrows the steady one's threshold, which clutter along a path then
+# almost never reaches. The others have tails of their own, and these shares of the Pfa.
+CROSSING, STEADY, BRIEF, LINE = range(4)
+FITTED = slice(STEADY, None)
+SHARES_IQ, SHARES_POWER = (0.13, 0.07, 0.8), (0.88, 0.12)
+PASSING_PART = 0.7  # of that threshold, in dB, for an echo that plainly went from cell to cell
+LEAST_CROSSING_SPREADS = 4.0
 LEAST_CROSSING_DB = 3.0  # under this, a path may borrow a weak target in the next cell
 STEADY_IN_LINE, MOST_STEADY = 0.3, 2.5  # weight of the steady score in the line test, and its cap
 
@@ -48,9 +52,9 @@ ZONE_SCORES = 4096, 16384  # least and most that a zone remembers
 SHARED_SCORES = 2**18  # or its part of these, if that is more
 TAIL_RANK_POWER = 0.36  # of n scores, the highest n ** this are the tail
 # The tail's shape is 0 for the logarithm of gamma power, 0.5 if Gaussian and 1 if exponential.
-USUAL_SHAPES, SHAPE_DEVIATION = (0.4, 0.4, 0.4, 0.8), 0.35  # the prior, for each test
+USUAL_SHAPES, SHAPE_DEVIATION = (0.4, 0.4, 0.8), 0.35  # the prior, for each fitted test
 SHAPE_BETWEEN_ZONES = 0.15  # how far a zone's shape is expected to lie from the others'
-FIRST_OBSERVATIONS, FIRST_SCORES, WARM_SCORES = 3, 8, 128
+FIRST_OBSERVATIONS, FIRST_SCORES, WARM_SCORES = 4, 8, 128
 
 # Targets, which are not learned from.
 FAR_OUT = 100  # times rarer than both the Pfa and anything that the memory should hold

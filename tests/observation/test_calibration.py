@@ -24,17 +24,17 @@ class Kinked:
 @pytest.mark.parametrize("law", [stats.norm(), stats.gumbel_r(), stats.lognorm(0.6), Kinked()])
 @pytest.mark.parametrize(("pfa", "within"), [(1e-3, 1.5), (1e-5, 3)])
 def test_the_tail_is_followed_beyond_the_scores(law, pfa, within):
-    scores = law.rvs(size=(4, 48, 8000), random_state=np.random.default_rng(0)).astype("f4")
+    scores = law.rvs(size=(3, 48, 8000), random_state=np.random.default_rng(0)).astype("f4")
     tail = Tail.fit(scores, np.array(pfa))
     thresholds = tail.threshold(np.array(pfa), shared_prior(tail.log_likelihood))
-    assert 1 / within < law.sf(thresholds[LINE]).mean() / pfa < within
+    assert 1 / within < law.sf(thresholds[-1]).mean() / pfa < within
 
 
 def test_a_few_scores_give_a_cautious_threshold_and_none_give_none():
-    scores = np.random.default_rng(1).gumbel(size=(4, 400, 30)).astype("f4")
+    scores = np.random.default_rng(1).gumbel(size=(3, 400, 30)).astype("f4")
     scores[:, 0] = np.nan
     tail = Tail.fit(scores, np.array(1e-3))
-    thresholds = tail.threshold(np.array(1e-3), shared_prior(tail.log_likelihood))[LINE]
+    thresholds = tail.threshold(np.array(1e-3), shared_prior(tail.log_likelihood))[-1]
     assert thresholds[0] == np.inf
     assert stats.gumbel_r.sf(thresholds[1:]).mean() < 2e-3
 

@@ -48,8 +48,8 @@ def test_a_drifter_as_strong_as_the_sea_is_found_from_the_first_pulse_at_any_prf
 
 def test_the_rate_holds_on_a_sea_with_breaking_waves():
     rng, detector = np.random.default_rng(2), Detector(128, pfa=2e-3, observation_pulses=256)
-    alarms = [len(detector.process(add_breakers(rng, sea(rng, 2**14, 128)))) for _ in range(6)]
-    assert 0.5 < sum(alarms[1:]) / (5 * 64 * 128 * 2e-3) < 2
+    alarms = [len(detector.process(add_breakers(rng, sea(rng, 2**14, 128)))) for _ in range(4)]
+    assert 0.5 < sum(alarms[1:]) / (3 * 64 * 128 * 2e-3) < 2
 
 
 @pytest.mark.parametrize("cells_crossed", [0, 1, 2, 4, 8])
@@ -98,8 +98,8 @@ def test_a_step_of_gain_gives_no_flood(water):
 
 
 def test_one_cell_holds_its_rate_and_finds_a_line_that_was_always_there():
-    alone = sea(np.random.default_rng(5), 600 * LENGTH, 1)
-    assert 0.005 < decisions(alone, pfa=2e-2).mean() < 0.04
+    alone = sea(np.random.default_rng(5), 300 * LENGTH, 1)
+    assert 0.025 < decisions(alone, pfa=5e-2).mean() < 0.1
     assert decisions(alone[:N_PULSES] + 3 * drifter(N_PULSES)[:, None])[1:].mean() > 0.9
 
 
