@@ -40,6 +40,8 @@ def table(evaluation: Evaluation) -> str:
     for name, reason in evaluation.skipped.items():
         reasons.setdefault(reason, []).append(name)
     notes = [f"Not scored: {', '.join(names)} ({reason})." for reason, names in reasons.items()]
+    if evaluation.observation_pulses:
+        notes.insert(0, "A test is one cell in one observation: any detection in it counts.")
     return "\n".join(
         [
             f"Asked Pfa {evaluation.pfa:g}. {_describe_clutter(evaluation)}.",
@@ -66,6 +68,7 @@ def as_json(evaluation: Evaluation) -> dict[str, Any]:
         "n_pulses": evaluation.shape[0],
         "n_cells": evaluation.shape[1],
         "warm_up_pulses": evaluation.warm_up_pulses,
+        "observation_pulses": evaluation.observation_pulses,
         "targets": asdict(evaluation.bursts),
         "detectors": [
             {
@@ -135,8 +138,8 @@ def _describe_clutter(evaluation: Evaluation) -> str:
 
 
 def _describe_targets(evaluation: Evaluation) -> str:
-    bursts = evaluation.bursts
+    bursts, kind = evaluation.bursts, "drifters" if evaluation.observation_pulses else "targets"
     return (
-        f"Swerling {bursts.swerling} targets of {counted(bursts.n_pulses, 'pulse')}, "
+        f"Swerling {bursts.swerling} {kind} of {counted(bursts.n_pulses, 'pulse')}, "
         f"{bursts.trials:,} at each ratio"
     )

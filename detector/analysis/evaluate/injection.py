@@ -11,6 +11,9 @@ from detector.config.detection import Settings
 from ingest.errors import InputError
 
 _MOST_LANES = 4
+USUAL_PRF_HZ = 1000.0
+# A drifter's line lies this far (rms) from the sea's mean Doppler, and wanders this much (rms).
+_OFFSET_HZ, _WANDER_HZ, _SWELL_S = 20.0, 10.0, (1.5, 8.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +22,9 @@ class Bursts:
 
     `scr_db` is their mean power over that of the cell's clutter through the whole recording; by
     default -6 to 36 dB, and lower by the gain of the Doppler filter bank in coherent mode.
+
+    With `observation_pulses` they are drifters instead: each lasts one observation, on a thin
+    Doppler line that wanders within the sea's own spectrum, by default from -21 to 27 dB.
     """
 
     scr_db: tuple[float, ...] = ()
@@ -62,20 +68,31 @@ class Placing:
         return np.fmax(*(levels[:, self.cells, (below + step) % n_bins] for step in (0, 1)))
 
 
+def pulses_a_test(settings: Settings) -> int:
+    return settings.observation_pulses or settings.doppler_bins or 1
+
+
 def fitted(bursts: Bursts, settings: Settings) -> Bursts:
     """The bursts with their ratios filled in and in order, and lasting whole dwells."""
-    dwell = max(settings.doppler_bins, 1)
-    gain_db = 3 * round(10 * math.log10(dwell) / 3)
-    scr_db = np.unique(bursts.scr_db or np.arange(-6.0, 37, 3) - gain_db)
-    n_pulses = math.ceil(bursts.n_pulses / dwell) * dwell
+    dwell = pulses_a_test(settings)
+    if settings.observation_pulses:
+        usual, n_pulses = np.arange(-21.0, 28, 4), dwell
+    else:
+        usual = np.arange(-6.0, 37, 3) - 3 * round(10 * math.log10(dwell) / 3)
+        n_pulses = math.ceil(bursts.n_pulses / dwell) * dwell
+    scr_db = np.unique(bursts.scr_db or usual)
     return replace(bursts, scr_db=tuple(scr_db.tolist()), n_pulses=n_pulses)
 
 
 def place(
-    clutter: np.ndarray, settings: Settings, bursts: Bursts, first_pulse: int
+    clutter: np.ndarray,
+    settings: Settings,
+    bursts: Bursts,
+    first_pulse: int,
+    prf_hz: float | None = None,
 ) -> Iterator[Placing]:
     """Spread the bursts evenly over the pulses from `first_pulse` on, in order of time."""
-    dwell = max(settings.doppler_bins, 1)
+    dwell = pulses_a_test(settings)
     n_starts = (len(clutter) - bursts.n_pulses - first_pulse) // dwell + 1
     if n_starts < 1:
         raise InputError(
@@ -99,8 +116,26 @@ def place(
         lanes = rng.integers(len(usable)) + np.arange(len(share)) * len(usable) // n_lanes
         cells = usable[lanes % len(usable)]
         phase, doppler = rng.random((2, len(share)))
-        tone = np.exp(2j * np.pi * (phase + doppler * age))
+        cycles = doppler * age
+        if settings.observation_pulses:
+            sea = _mean_doppler(clutter[:, cells])
+            cycles = np.cumsum(sea + _drift(age, len(cells), prf_hz or USUAL_PRF_HZ, rng), axis=0)
+        tone = np.exp(2j * np.pi * (phase + cycles))
         yield Placing(start, cells, doppler, np.sqrt(level[cells] * share.T) * tone)
+
+
+def _drift(age: np.ndarray, count: int, prf_hz: float, rng: np.random.Generator) -> np.ndarray:
+    """(pulses, count) in cycles per pulse: an offset, and the sum of three waves."""
+    periods, phases = rng.uniform(*_SWELL_S, (3, 1, count)) * prf_hz, rng.random((3, 1, count))
+    swell = np.sin(2 * np.pi * (age / periods + phases)).sum(axis=0) / np.sqrt(1.5)
+    return (rng.normal(0, _OFFSET_HZ, count) + _WANDER_HZ * swell) / prf_hz
+
+
+def _mean_doppler(clutter: np.ndarray) -> np.ndarray:
+    """Of each cell, by the pulse pair, in cycles per pulse."""
+    there = np.isfinite(clutter) & (clutter != 0)
+    moving = np.where(there, clutter - np.mean(clutter, axis=0, where=there), 0)
+    return np.angle(np.sum(moving[1:] * moving[:-1].conj(), axis=0)) / (2 * np.pi)
 
 
 def _fluctuation(bursts: Bursts, rng: np.random.Generator) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from detector.analysis.evaluate.injection import Bursts, Placing, fitted, place
+from detector.analysis.evaluate.injection import Bursts, Placing, fitted, place, pulses_a_test
 from detector.analysis.evaluate.interval import effective_share, rate_interval
 from detector.config.detection import METHODS, TRACKERS, Settings
 from detector.data.results import Detections
@@ -18,6 +18,7 @@ WARM_UP_SHARE = 0.2
 _FEWEST_ALARMS = 30
 _MOSTLY = 0.5
 _FEWEST_REFERENCE_CELLS = 4
+_BANK_BINS = 16
 _PER_CELL_METHODS = ("garch", "map")
 
 
@@ -55,7 +56,8 @@ class Score:
 @dataclass(frozen=True)
 class Evaluation:
     """The `scores`, most sensitive first. `skipped` says why a detector has none, and `bursts`
-    holds the ratios and the length that were used."""
+    holds the ratios and the length that were used. With `observation_pulses`, a test is one cell
+    in one observation, for every detector."""
 
     pfa: float
     shape: tuple[int, int]
@@ -64,10 +66,22 @@ class Evaluation:
     scores: tuple[Score, ...]
     skipped: dict[str, str]
     warnings: tuple[str, ...]
+    observation_pulses: int = 0
 
 
 def candidates(settings: Settings) -> dict[str, Settings]:
-    """Every tracker and every other method by name, and the GARCH detector uncalibrated."""
+    """Every tracker and every other method by name, and the GARCH detector uncalibrated.
+
+    With `observation_pulses`: that mode, and the main others at as many false alarms a second.
+    """
+    if length := settings.observation_pulses:
+        single = replace(settings, observation_pulses=0, pfa=max(settings.pfa / length, 1e-12))
+        others = {
+            f"garch {settings.tracker}": replace(single, method="garch"),
+            "ca": replace(single, method="ca"),
+            "doppler bank": replace(single, method="garch", doppler_bins=_BANK_BINS),
+        }
+        return {"observation": settings} | others
     garch = replace(settings, method="garch")
     named = {f"garch {tracker}": replace(garch, tracker=tracker) for tracker in TRACKERS}
     if settings.threshold != "textbook":
@@ -82,34 +96,43 @@ def evaluate(
     detectors: Mapping[str, Settings] | None = None,
     bursts: Bursts | None = None,
     warm_up_pulses: int | None = None,
+    prf_hz: float | None = None,
+    azimuth_deg: np.ndarray | None = None,
     progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> Evaluation:
     """Score `detectors` (by default the `candidates`) on clutter that holds no targets.
 
     `clutter` is (n_pulses, n_cells), or (n_pulses,) for one cell: complex I/Q or linear power. The
     first `warm_up_pulses`, by default a fifth, are not scored. All detectors meet the same targets.
+    `prf_hz` and `azimuth_deg` (n_pulses,) are handed to them, if known.
     """
     settings, bursts = settings or Settings(), bursts or Bursts()
     detectors = candidates(settings) if detectors is None else detectors
-    if any(other.doppler_bins != settings.doppler_bins for other in detectors.values()):
+    length = settings.observation_pulses
+    if any(other.observation_pulses not in (0, length) for other in detectors.values()):
+        raise InputError("the detectors of one evaluation must share their observation_pulses")
+    if not length and any(o.doppler_bins != settings.doppler_bins for o in detectors.values()):
         raise InputError("the detectors of one evaluation must share their doppler_bins")
     clutter = _as_pulses(clutter)
+    if azimuth_deg is not None and np.shape(azimuth_deg) != (len(clutter),):
+        raise InputError(f"azimuth_deg must have one value for each of the {len(clutter)} pulses")
     if warm_up_pulses is None:
         warm_up_pulses = int(WARM_UP_SHARE * len(clutter))
-    dwell = max(settings.doppler_bins, 1)
-    first_row = math.ceil(max(warm_up_pulses, 0) / dwell)
+    dwell = pulses_a_test(settings)
+    first = math.ceil(max(warm_up_pulses, 0) / dwell) * dwell
     bursts = fitted(bursts, settings)
-    placings = list(place(clutter, settings, bursts, first_row * dwell))
+    placings = list(place(clutter, settings, bursts, first, prf_hz))
+    feed = _Feed(clutter, prf_hz, azimuth_deg, length)
 
     scores, skipped, cold = [], {}, []
     for index, (name, candidate) in enumerate(detectors.items()):
-        if reason := _misfit(candidate, clutter.shape[1]):
+        if reason := _misfit(candidate, clutter, length):
             skipped[name] = reason
             continue
         detector = Detector.from_settings(clutter.shape[1], candidate)
-        detector.process(clutter[: first_row * dwell])
+        feed.up_to(first, detector)
         warm = detector.warm
-        bare = _margins(detector.process(clutter[first_row * dwell :], levels=True))
+        bare = feed.margins(clutter[first : len(clutter) // dwell * dwell], detector)
         tests = np.count_nonzero(~np.isnan(bare), axis=(1, 2))
         if not tests.any():
             skipped[name] = "it was still warming up when the recording ended"
@@ -124,7 +147,7 @@ def evaluate(
         interval = rate_interval(n_alarms, n_tests, effective_share(clumps, tests))
 
         pd = np.zeros(len(bursts.scr_db))
-        for turn, margins in enumerate(_echo_margins(clutter, candidate, placings, bursts), 1):
+        for turn, margins in enumerate(_echo_margins(feed, candidate, placings, bursts), 1):
             pd += (margins > offset).mean(axis=1).sum(axis=1) / bursts.trials
             progress(index * len(placings) + turn, len(detectors) * len(placings))
         offset_db = 10 * math.log10(offset) if offset > 0 else -math.inf
@@ -137,7 +160,9 @@ def evaluate(
     scores.sort(key=lambda score: (np.nan_to_num(score.scr_for(0.5), nan=1e3), -score.pd.sum()))
     shape = (clutter.shape[0], clutter.shape[1])
     warnings = tuple(_warnings(clutter, scores, cold, settings.pfa))
-    return Evaluation(settings.pfa, shape, warm_up_pulses, bursts, tuple(scores), skipped, warnings)
+    return Evaluation(
+        settings.pfa, shape, warm_up_pulses, bursts, tuple(scores), skipped, warnings, length
+    )
 
 
 def _as_pulses(clutter: np.ndarray) -> np.ndarray:
@@ -149,22 +174,53 @@ def _as_pulses(clutter: np.ndarray) -> np.ndarray:
     return clutter.reshape(len(clutter), -1).astype(np.result_type(clutter, np.float32), copy=False)
 
 
-def _misfit(settings: Settings, n_cells: int) -> str | None:
+def _misfit(settings: Settings, clutter: np.ndarray, observation_pulses: int) -> str | None:
     needed = 2 * settings.guard_cells + 1 + _FEWEST_REFERENCE_CELLS
-    along_range = settings.method not in _PER_CELL_METHODS
-    if along_range and n_cells < needed:
+    along_range = settings.method not in _PER_CELL_METHODS and not settings.observation_pulses
+    if along_range and clutter.shape[1] < needed:
         return f"a window along range needs at least {needed} cells"
+    if observation_pulses and settings.doppler_bins:
+        if not np.iscomplexobj(clutter):
+            return "it needs I/Q"
+        if observation_pulses % settings.doppler_bins:
+            return "an observation is no whole number of its dwells"
     return None
 
 
-def _margins(found: Detections) -> np.ndarray:
-    """Power over threshold as (rows, cells, Doppler bins); NaN where no test was made."""
-    assert found.power is not None
-    assert found.threshold is not None
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        margins = found.power / found.threshold
-    margins[np.isinf(found.threshold)] = np.nan
-    return np.atleast_3d(margins)
+@dataclass(frozen=True)
+class _Feed:
+    """Hands a detector the recording's pulses with what else is known of them."""
+
+    clutter: np.ndarray
+    prf_hz: float | None
+    azimuth_deg: np.ndarray | None
+    observation_pulses: int
+
+    def _process(self, pulses: np.ndarray, detector: Detector, levels: bool) -> Detections:
+        span = slice(detector.next_pulse, detector.next_pulse + len(pulses))
+        azimuth_deg = None if self.azimuth_deg is None else self.azimuth_deg[span]
+        return detector.process(pulses, None, self.prf_hz, levels, azimuth_deg=azimuth_deg)
+
+    def up_to(self, pulse: int, detector: Detector) -> None:
+        if pulse > detector.next_pulse:
+            self._process(self.clutter[detector.next_pulse : pulse], detector, levels=False)
+
+    def margins(self, pulses: np.ndarray, detector: Detector) -> np.ndarray:
+        """Power over threshold as (rows, cells, Doppler bins); NaN where no test was made.
+
+        With observations a row is one of those, and has the greatest margin in it.
+        """
+        found = self._process(pulses, detector, levels=True)
+        assert found.power is not None
+        assert found.threshold is not None
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            margins = found.power / found.threshold
+        margins[np.isinf(found.threshold)] = np.nan
+        margins = np.atleast_3d(margins)
+        if self.observation_pulses:
+            rows = margins.reshape(len(pulses) // self.observation_pulses, -1, *margins.shape[1:])
+            return np.fmax.reduce(np.fmax.reduce(rows, axis=1), axis=2, keepdims=True)
+        return margins
 
 
 def _offset(margins: np.ndarray, pfa: float) -> float:
@@ -176,21 +232,20 @@ def _offset(margins: np.ndarray, pfa: float) -> float:
 
 
 def _echo_margins(
-    clutter: np.ndarray, settings: Settings, placings: list[Placing], bursts: Bursts
+    feed: _Feed, settings: Settings, placings: list[Placing], bursts: Bursts
 ) -> Iterator[np.ndarray]:
     """The margins of each placing's bursts, as (ratios, rows, cells).
 
     The detector is wound back after every burst. So it adapts to each as it would in service,
     but is not charged for the thousands of others that a trial needs.
     """
-    detector = Detector.from_settings(clutter.shape[1], settings)
+    detector = Detector.from_settings(feed.clutter.shape[1], settings)
     for placing in placings:
-        if placing.start > detector.next_pulse:
-            detector.process(clutter[detector.next_pulse : placing.start])
+        feed.up_to(placing.start, detector)
         before, margins = detector.state(), []
         for scr_db in bursts.scr_db:
-            found = detector.process(placing.added_to(clutter, scr_db), levels=True)
-            margins.append(placing.strongest(_margins(found)))
+            pulses = placing.added_to(feed.clutter, scr_db)
+            margins.append(placing.strongest(feed.margins(pulses, detector)))
             detector.restore(before)
         yield np.array(margins)
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
-import numpy as np
 from tqdm import tqdm
 
 from detector.cli.file_options import FILE, file_options, open_file
@@ -14,12 +13,13 @@ from detector.cli.options import settings_options
 from detector.cli.outputs import check_outputs
 from detector.config import Config
 from detector.config.detection import Settings
-from ingest.block import PulseBlock
+from ingest.block import PulseBlock, antenna_turns
 from ingest.errors import InputError, MissingExtraError
 from ingest.files import ReadOptions
 
 _MOST_SAMPLES = 8_000_000
-_ENOUGH_ALARMS = 100
+_ENOUGH_ALARMS, _ENOUGH_OBSERVED_ALARMS = 100, 20
+_TRIALS, _DRIFTER_TRIALS = 600, 100
 
 
 @click.command()
@@ -33,7 +33,11 @@ _ENOUGH_ALARMS = 100
 @click.option("--scr-db", metavar="DB,...", help="Ratios to try.  [default: -6 to 36]")
 @click.option("--swerling", default=1, show_default=True, help="Targets' Swerling case, 0 to 4.")
 @click.option("--target-pulses", default=10, show_default=True, help="Pulses that a target lasts.")
-@click.option("--trials", default=600, show_default=True, help="Targets at each ratio.")
+@click.option(
+    "--trials",
+    type=int,
+    help=f"Targets at each ratio.  [default: {_TRIALS}, or {_DRIFTER_TRIALS} drifters]",
+)
 @click.option("--seed", default=0, show_default=True, help="Another seed gives other targets.")
 @click.option(
     "--warm-up-pulses", type=click.IntRange(min=0), help="Pulses not scored.  [default: a fifth]"
@@ -54,7 +58,7 @@ def command(
     scr_db: str | None,
     swerling: int,
     target_pulses: int,
-    trials: int,
+    trials: int | None,
     seed: int,
     warm_up_pulses: int | None,
     max_pulses: int | None,
@@ -66,11 +70,16 @@ def command(
     For each one: the false-alarm rate it really gives on FILE, which should hold no targets, and
     its detection probability for injected targets, with all of them at the same measured rate.
 
+    With --preset small-targets or --observation-pulses, the targets drift on the waves, and that
+    mode is ranked with single pulses and the Doppler bank.
+
     Unless they are given, --axis is range for a rotating antenna, and --pfa is raised to a rate
     that the recording is long enough to measure.
     """
     from detector.analysis.evaluate import Bursts, candidates, display, evaluate
 
+    if trials is None:
+        trials = _DRIFTER_TRIALS if config.get(Settings).observation_pulses else _TRIALS
     bursts = Bursts(
         scr_db=_ratios(scr_db), swerling=swerling, n_pulses=target_pulses, trials=trials, seed=seed
     )
@@ -88,6 +97,8 @@ def command(
     check_outputs([picture, json_file], [file])
 
     with open_file(file, read_options) as recording:
+        if recording.n_channels > 1:
+            raise InputError(f"{file} has {recording.n_channels} channels: give --channel N")
         block = recording.read(max_pulses or max(1, _MOST_SAMPLES // recording.n_cells))
         if block.n_pulses < recording.n_pulses and max_pulses is None:
             _note(f"Using the first {block.n_pulses:,} pulses; --max-pulses takes more.")
@@ -106,6 +117,8 @@ def command(
             detectors=chosen,
             bursts=bursts,
             warm_up_pulses=warm_up_pulses,
+            prf_hz=block.prf_hz,
+            azimuth_deg=block.bearings_deg(),
             progress=progress,
         )
     click.echo(display.table(evaluation))
@@ -132,11 +145,13 @@ def _ratios(text: str | None) -> tuple[float, ...]:
 def _fitted(config: Config, block: PulseBlock) -> Settings:
     """The settings, with those that the user left open suited to the recording."""
     settings, given = config.get(Settings), config.values.get(Settings, {})
-    azimuth = block.azimuth_deg
-    if "axis" not in given and azimuth is not None and np.ptp(np.unwrap(azimuth, period=360)) > 10:
+    if "axis" not in given and block.azimuth_deg is not None and antenna_turns(block.azimuth_deg):
         _note("The antenna turns: using --axis range.")
         settings = replace(settings, axis="range")
-    countable = 10.0 ** math.ceil(math.log10(_ENOUGH_ALARMS / (block.n_pulses * block.n_cells)))
+    alarms, tests = _ENOUGH_ALARMS, block.n_pulses * block.n_cells
+    if settings.observation_pulses:
+        alarms = _ENOUGH_OBSERVED_ALARMS * settings.observation_pulses
+    countable = 10.0 ** math.ceil(math.log10(alarms / tests))
     if "pfa" not in given and countable > settings.pfa:
         settings = replace(settings, pfa=min(countable, 0.1))
         _note(f"Too few samples to count rarer false alarms: using --pfa {settings.pfa:g}.")
