@@ -9,6 +9,9 @@ import urllib.request
 import numpy as np
 import psutil
 
+from detector import Detector, Settings
+from detector.cli.demo.floating import FloatingCard
+from detector.cli.demo.scenes import FLOATING
 from detector.cli.demo.scorecard import Scorecard
 from ingest.simulate import Scene, Simulator, Target
 
@@ -56,3 +59,22 @@ def test_the_scorecard_tells_hits_from_false_alarms_and_found_from_missed():
     assert re.search(r"0\.40 +1  found\n.*0\.00 +0  MISSED", summary)
     assert "1 found, 1 missed; 1 plot on clutter" in summary
     assert "2 false alarms in 100 tests" in summary
+
+
+def test_only_observations_find_the_floating_targets():
+    settings = Settings(preset="small-targets")
+    card, service = (
+        FloatingCard(FLOATING, settings),
+        Detector(FLOATING.n_cells, preset="small-targets"),
+    )
+    assert "still warming up" in card.summary()
+    for block, _ in Simulator(FLOATING).blocks(15_000):
+        found = service.process_block(block)
+        card.add(block, {"cell": found.cell.tolist(), "warm": found.warm})
+    summary = card.summary()
+    count = int(re.search(r"of (\d+) observations", summary)[1])
+    observed, single = np.array(re.findall(r"dB +(\d+) +(\d+)", summary), int).T
+    assert observed.min() >= 3
+    assert observed.max() >= count - 1 >= 7
+    assert single.sum() <= 1
+    assert int(re.search(r"false alarms +(\d+)", summary)[1]) <= 5

@@ -1,6 +1,6 @@
 """What the demo's radar looks at."""
 
-from ingest.simulate import Scene, Target
+from ingest.simulate import FloatingTarget, Scene, Target
 
 STARING = Scene(
     n_cells=256,
@@ -35,5 +35,17 @@ ROTATING = Scene(
         Target(250, snr_db=26, azimuth_deg=62, speed_mps=14, turn_deg_s=0.3, swerling=3),
         Target(300, snr_db=24, azimuth_deg=140, speed_mps=5, turn_deg_s=-0.4, length_cells=3),
         Target(345, snr_db=20, azimuth_deg=305, speed_mps=16, turn_deg_s=-0.2, swerling=4),
+    ),
+)
+
+FLOATING = Scene(
+    n_cells=96,
+    shape=1.0,
+    speckle_pulses=8,
+    noise_db=-20,
+    targets=(
+        FloatingTarget(24, snr_db=0, swerling=0, wander_hz=15),
+        FloatingTarget(52, snr_db=-1, swerling=0, doppler_hz=20, wander_hz=12, swell_s=5),
+        FloatingTarget(78, snr_db=3, doppler_hz=-15, wander_hz=15, fade_s=1.5),
     ),
 )
