@@ -13,7 +13,7 @@ from ingest.block import PulseBlock
 
 MOST_CELLS = 8  # with a Doppler-time picture, as the detector keeps no more
 
-_STATUS_NS = 500_000_000
+_STATUS_NS = 500_000_000  # a detector takes milliseconds to sum itself up
 _LAND_NS = 2_000_000_000
 
 
@@ -29,7 +29,7 @@ class Display:
         self._sent_ns = self._looked_ns = self._land_ns = 0
         self._latencies_ns: list[int] = []
         self._is_iq = False
-        self._slow_status: dict[str, Any] = {}
+        self._status: dict[str, Any] = {}
         self._pictured: dict[int, int | None] = {}  # by cell, the last observation that was sent
 
     def add(self, block: PulseBlock, found: Detections, latency_ns: int) -> None:
@@ -50,21 +50,18 @@ class Display:
             self._looked_ns = self._land_ns = 0
         elif self.is_watched and now_ns - self._sent_ns >= period_ns:
             self._sent_ns, message = now_ns, self._profiler.take()
-            if now_ns - self._looked_ns >= _STATUS_NS or self._observes(message):
-                self._looked_ns, self._slow_status = now_ns, self._describe()
-                if pictures := self._doppler_times():
-                    message["doppler_time"] = pictures
+            is_due = now_ns - self._looked_ns >= _STATUS_NS
+            if is_due:
+                self._looked_ns, self._status = now_ns, self._describe() | status()
+            if (is_due or message["n_rows"]) and (pictures := self._doppler_times()):
+                message["doppler_time"] = pictures
             if now_ns - self._land_ns >= _LAND_NS and (land := self._chain.land()):
                 self._land_ns, message["land"] = now_ns, land
-            message["status"] = self._slow_status | status() | self._latency()
+            message["status"] = self._status | self._latency()
             self._channel.send(message)
 
     def _new_profiler(self) -> Profiler:
         return Profiler(self._settings.profile_cells, 1 / self._settings.profile_hz)
-
-    def _observes(self, message: dict[str, Any]) -> bool:
-        """Whether an observation has just ended."""
-        return bool(self._chain.settings.observation_pulses and message["n_rows"])
 
     def _describe(self) -> dict[str, Any]:
         chain, detector = self._chain, self._chain.detector

@@ -115,8 +115,7 @@ class Charts:
         if fields:
             pulses, cells, dopplers = zip(*fields, strict=True)
             doppler = None if None in dopplers else np.array(dopplers)
-            late = 0 if self._observes else self._decision_pulses // 2
-            self._mark("plots", np.array(pulses) - late, np.array(cells), doppler)
+            self._mark("plots", np.array(pulses), np.array(cells), doppler)
 
     def _date(self, block: PulseBlock, rows: np.ndarray) -> None:
         jumps = self._jumps
