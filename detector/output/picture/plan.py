@@ -73,7 +73,9 @@ class Plan:
         sweeps["near"], sweeps["far"] = near, far
         self._log = np.concatenate([self._log[self._log["pulse"] < block.seq][-SECTORS:], sweeps])
         hits = self._sweeps_of(found.pulse)
-        shown = hits["travel_deg"] > travel[-1] - 360  # a block may hold several scans
+        latest = np.zeros(SECTORS)  # a block may sweep a sector several times
+        np.maximum.at(latest, sweeps["sector"], sweeps["travel_deg"])
+        shown = hits["travel_deg"] > latest[hits["sector"]] - 1
         self.scan.add(block, sweeps, hits["sector"][shown], found.cell[shown])
         self.own_track.add(places[-1:])
         self.travel_deg, self._bearing_deg = travel[-1], bearings[-1]

@@ -216,7 +216,8 @@ function watch(stream) {
   if (stream) history.replaceState(null, "", `?stream=${encodeURIComponent(stream)}`);
   document.title = `${stream ?? "garch-cfar"} scope`;
   link.watch(stream);
-  setZone(recall(`zone/${stream}`));
+  const zone = recall(`zone/${stream}`);
+  setZone(["near", "far", "from", "width"].every((key) => Number.isFinite(zone?.[key])) ? zone : null);
 }
 
 function offer(streams) {

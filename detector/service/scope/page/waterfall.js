@@ -54,7 +54,7 @@ export class Waterfall {
       lastY = at;
     }
 
-    const hitWidth = Math.max(box.width / ranges.bins, 2);
+    const hitWidth = Math.min(Math.max(box.width / ranges.bins, 2), 6); // a wide cell's level still shows
     context.fillStyle = COLOUR.alarm;
     rows.forEach((row, at) => {
       for (const bin of showHits ? row.hits : []) {
