@@ -39,12 +39,14 @@ def test_a_stack_of_ready_made_maps(tmp_path, detect):
     assert found[["pulse", "cell", "doppler"]].tolist() == [(31, 0, -0.5), (95, 49, 0.25)]
 
 
-def test_the_mover_in_one_fmcw_frame(recording, detect):
-    found = detect(recording("mmwave_range_profiles.npy"))
-    strong = found[found["snr_db"] > 28]
-    assert 41 in strong["cell"]
-    assert set(strong["doppler"]) == {-8 / 128}
-    assert len(found) < 40
+def test_the_movers_in_one_fmcw_frame(recording, detect):
+    path = recording("mmwave_range_profiles.npy")
+    assert (41, -8 / 128) in detect(path)[["cell", "doppler"]].tolist()
+    found = detect(path, "--method", "os")
+    best = found[found["snr_db"].argmax()]
+    assert (best["cell"], best["doppler"]) == (41, -8 / 128)
+    assert found["snr_db"][found["cell"] == 49].max() > 20  # a cell average hides this one
+    assert np.count_nonzero(np.abs(found["doppler"]) > 0.1) < 8
 
 
 def test_the_person_at_60_ghz(recording, detect):
