@@ -84,7 +84,7 @@ def plan_figure(view: Plan) -> Figure:
 
     plots = view.plots.rows
     is_recent = plots[:, 2] > view.travel_deg - 360
-    layers = [
+    layers: list[tuple[str, np.ndarray, dict[str, Any], tuple[float, float]]] = [
         ("earlier plots", plots[~is_recent, :2], _DOT | {"color": PLOT, "alpha": 0.35}, (2.5, 1)),
         ("detections", view.scan.detections(), _DOT | {"color": ALARM}, (3, 1.3)),
         ("plots", plots[is_recent, :2], _BOX | {"mew": 0.6}, (7, 3)),

@@ -116,9 +116,9 @@ class Plan:
     def _places(self, block: PulseBlock) -> np.ndarray:
         """(n_pulses, 2). Latitude and longitude are summed step by step, as for the contacts."""
         places = np.full((block.n_pulses, 2), np.nan)
-        if self.is_metric and block.own_east_m is not None:
+        if self.is_metric and block.own_east_m is not None and block.own_north_m is not None:
             places = np.column_stack([block.own_east_m, block.own_north_m])
-        elif self.is_metric and block.latitude_deg is not None:
+        elif self.is_metric and block.latitude_deg is not None and block.longitude_deg is not None:
             fixes = np.column_stack([block.longitude_deg, block.latitude_deg])
             if (fixed := np.isfinite(fixes).all(axis=1)).any():
                 steps = np.nan_to_num(_turned(np.diff(fixes[fixed], axis=0, prepend=[self._fix])))
