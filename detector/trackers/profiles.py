@@ -4,9 +4,9 @@
     variance[r] = k + alpha * variance[r-1] + beta * min(flat[r-1-guard], ECHO_CLIP)
     level[r]    = variance[r] * profile[r]
 
-Without the guard cells, oversampled video would predict a target from its own skirt; and
-cells far over the profile do not drive it, lest a long echo mask its own far end. Each band of 64 cells has coefficients of its own, in each
-Doppler bin and sector of bearing, so that land does not teach open water.
+Without the guard cells, oversampled video would predict a target from its own skirt. Cells far over
+the profile do not drive the variance, lest a long echo mask its own far end. Each band of 64 cells
+has coefficients of its own, in each Doppler bin and sector, so that land does not teach open water.
 """
 
 from typing import Any
@@ -30,7 +30,7 @@ from detector.trackers.storage import (
 )
 from ingest import lanes
 from ingest.compiled import aligned_zeros, inline, lean_kernel, named_kernel
-from ingest.lanes import WIDTH, Lanes, load, load_some, smaller, store, store_some, where
+from ingest.lanes import WIDE, WIDTH, Lanes, load, load_some, smaller, store, store_some, where
 
 DRIFT = 1e-7
 LEVEL_DRIFT = 1e-5
@@ -95,7 +95,9 @@ def _predict(
             for cell in range(0, n_cells, WIDTH):
                 flat = load_some(power, origin + cell, n_cells - cell)
                 flat = flat * _two_blocks(inverses, shape + cell // BLOCK)
-                store(line, lag + cell, where((flat > 0) & (flat < ECHO), smaller(flat, ECHO_CLIP), 1))
+                store(
+                    line, lag + cell, where((flat > 0) & (flat < ECHO), smaller(flat, ECHO_CLIP), 1)
+                )
                 if is_kept:
                     store(kept, place + cell, where(flat < ECHO, flat, 0))
 
@@ -138,11 +140,11 @@ def along_range(name: str, learn: Any) -> Any:
         newest: np.ndarray,
         tuning_values: np.ndarray,
     ) -> None:
-        """Learn from one kept look: 16 bands side by side, each along its own cells."""
+        """Learn from one kept look: 32 bands side by side, each along its own cells."""
         tuning = unpack(tuning_values)
         for cell in range(BAND):
             newest[0] = (newest[0] + 1) % (INNOVATION_WINDOW + 1)
-            for band in range(0, kept.shape[1] // BAND, WIDTH):
+            for band in range(0, kept.shape[1] // BAND, WIDE):
                 tile, lane, place = band // LANES, band % LANES, band * BAND + cell
                 if lane == 0:
                     surprise = kept[0, place] - tiles[tile, VARIANCE]
@@ -174,7 +176,7 @@ class ProfileBank(Bank):
         self._profile = RangeProfile(n_profiles, n_cells, options.steady)
         self._lines = np.ones((n_profiles, options.guard_cells + 1 + n_bands * BAND), np.float32)
         self._last = np.ones(n_profiles, np.float32)
-        self._kept = aligned_zeros((2, -(-self._n_bands // WIDTH) * WIDTH * BAND))
+        self._kept = aligned_zeros((2, -(-self._n_bands // WIDE) * WIDE * BAND))
         self._decimation = options.decimation
         self._run = run
 

@@ -1,0 +1,155 @@
+"""Lanes to and from arrays."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ingest.lanes.kinds import INT32, WIDE, WIDTH, LanesType, all_set, call, first_lanes, suffix
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, width: int = WIDTH) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, values[0]).data
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    vector = context.get_value_type(LanesType(array.dtype, width))
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _is_flat(array: Any) -> bool:
+    return (
+        isinstance(array, types.Array) and array.layout == "C" and array.dtype in types.real_domain
+    )
+
+
+def _loaders(width: int) -> tuple[Any, Any]:
+    def whole(typing: Any, array: Any, at: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_address(context, builder, signature, values, width), align=4)
+
+        return (LanesType(array.dtype, width)(array, at), emit) if _is_flat(array) else None
+
+    def some(typing: Any, array: Any, at: Any, count: Any) -> Any:
+        """The first `count` lanes, which may be too many or under 1; the rest are 0."""
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            place = _address(context, builder, signature, values, width)
+            mask = first_lanes(context, builder, signature.args[2], values[2], width)
+            vector = context.get_value_type(signature.return_type)
+            name = f"llvm.masked.load.{suffix(signature.return_type)}.p0"
+            return call(builder, name, vector, place, INT32(4), mask, vector(None))
+
+        return (LanesType(array.dtype, width)(array, at, count), emit) if _is_flat(array) else None
+
+    return intrinsic(whole), intrinsic(some)
+
+
+load, load_some = _loaders(WIDTH)
+# Twice as many, for a long chain of operations: one half is worked on while the other waits.
+load_wide, load_some_wide = _loaders(WIDE)
+
+
+@intrinsic
+def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(
+            values[2], _address(context, builder, signature, values, value.width), align=4
+        )
+
+    fits = _is_flat(array) and isinstance(value, LanesType) and value.dtype == array.dtype
+    return (types.void(array, at, value), emit) if fits else None
+
+
+@intrinsic
+def store_some(typing: Any, array: Any, at: Any, value: Any, count: Any) -> Any:
+    """Write the first `count` lanes. Only a tail uses a masked store, which is slow on AMD."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = _address(context, builder, signature, values, value.width)
+        whole = builder.icmp_signed(">=", values[3], values[3].type(value.width))
+        with builder.if_else(whole, likely=True) as (all_lanes, some_lanes):
+            with all_lanes:
+                builder.store(values[2], place, align=4)
+            with some_lanes:
+                mask = first_lanes(context, builder, signature.args[3], values[3], value.width)
+                name = f"llvm.masked.store.{suffix(signature.args[2])}.p0"
+                call(builder, name, ir.VoidType(), values[2], place, INT32(4), mask)
+
+    fits = _is_flat(array) and isinstance(value, LanesType) and value.dtype == array.dtype
+    return (types.void(array, at, value, count), emit) if fits else None
+
+
+def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = signature.args[0]
+    return builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+
+
+@intrinsic
+def get(typing: Any, array: Any, at: Any) -> Any:
+    """One number by its flat index, without the test for a negative one that indexing makes."""
+    return array.dtype(array, types.intp), lambda *given: given[1].load(_element(*given))
+
+
+@intrinsic
+def put(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _element(context, builder, signature, values))
+
+    return types.void(array, types.intp, array.dtype), emit
+
+
+@intrinsic
+def load_apart(typing: Any, array: Any, at: Any, step: Any) -> Any:
+    """Wide lanes of values that lie `step` apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = context.get_value_type(signature.return_type)(ir.Undefined)
+        place = _address(context, builder, signature, values)
+        place = builder.bitcast(place, result.type.element.as_pointer())
+        for lane in range(WIDE):
+            result = builder.insert_element(result, builder.load(place), INT32(lane))
+            place = builder.gep(place, [values[2]])
+        return result
+
+    return LanesType(array.dtype, WIDE)(array, at, types.intp), emit
+
+
+@intrinsic
+def store_each(typing: Any, array: Any, at: Any, step: Any, parts: Any, mask: Any) -> Any:
+    """Write a tuple of lanes `step` apart, but only those lanes in which the mask holds."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        first = _address(context, builder, signature, values, mask.width)
+        flat = builder.bitcast(first, context.get_value_type(array.dtype).as_pointer())
+        pairs = [
+            (
+                part,
+                builder.bitcast(
+                    builder.gep(flat, [builder.mul(values[2], values[2].type(i))]), first.type
+                ),
+            )
+            for i, part in enumerate(cgutils.unpack_tuple(builder, values[3]))
+        ]
+        with builder.if_else(all_set(builder, values[4]), likely=True) as (all_lanes, some_lanes):
+            with all_lanes:
+                for part, place in pairs:
+                    builder.store(part, place, align=4)
+            with some_lanes:
+                for part, place in pairs:
+                    kept = builder.load(place, align=4)
+                    builder.store(builder.select(values[4], part, kept), place, align=4)
+
+    return types.void(array, at, types.intp, parts, mask), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, at: Any) -> Any:
+    """Ask for a value that will soon be read. It may lie beyond the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), place, INT32(0), INT32(3), INT32(1))
+
+    return types.void(array, at), emit
