@@ -9,8 +9,9 @@ import numpy as np
 from scipy import ndimage
 
 from bench.study import data_option, table
-from detector import Detector
-from detector.plots import Plot, PlotExtractor
+from detector import Settings
+from detector.pipeline.chain import Chain
+from detector.plots import Plot
 from ingest.block import PulseBlock
 from ingest.extras import require
 from ingest.files import ReadOptions, open_recording
@@ -44,6 +45,16 @@ class Outcome:
     def late_scans(self) -> float:
         return self.video.n_pulses / self.scored - 1
 
+    def plots_in(self, box: Box) -> list[Plot]:
+        """Those that lie wholly within the box."""
+        spokes, cells = box
+        return [
+            plot
+            for plot in self.plots_on(box)
+            if spokes.start <= plot.first_pulse <= plot.last_pulse < spokes.stop
+            and cells.start <= plot.first_cell <= plot.last_cell < cells.stop
+        ]
+
     def plots_on(self, box: Box) -> list[Plot]:
         spokes, cells = box
         return [
@@ -62,9 +73,9 @@ def load(path: Path, options: ReadOptions) -> PulseBlock:
 
 
 def run(video: PulseBlock) -> Outcome:
-    found = Detector(video.n_cells, pfa=PFA, axis="range").process(video.linear())
-    extractor = PlotExtractor(video.n_cells)
-    plots = extractor.update(found, video) + extractor.flush()
+    chain = Chain(Settings(pfa=PFA, axis="range"))
+    found, plots = chain.process(video)
+    plots += chain.flush()
     detected = np.zeros(video.samples.shape, bool)
     detected[found.pulse, found.cell] = True
     turned = np.unwrap(video.azimuth_deg, period=360) - video.azimuth_deg[0]
@@ -187,7 +198,7 @@ def main(data: Path | None, picture: Path | None) -> None:
         },
     )
     coast = run(load(data / NAVICO, NAVICO_SCALE))
-    counts = Counter(len(coast.plots_on(box)) for box in point_echoes(coast))
+    counts = Counter(len(coast.plots_in(box)) for box in point_echoes(coast))
     report(
         NAVICO,
         {

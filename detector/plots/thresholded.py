@@ -43,7 +43,7 @@ class ThresholdedVideo:
             return None
         rows = list(range(-block.seq % PROBE_PULSES, block.n_pulses, PROBE_PULSES))
         if not self.levels[2]:
-            first = _echoes(samples).any(axis=1).nonzero()[0][:1].tolist()
+            first = np.flatnonzero(_echoes(samples).any(axis=1))[:1].tolist()
             rows = sorted({*first, *rows})
         floors = [self._floor]
         for row in rows:

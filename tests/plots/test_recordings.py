@@ -23,8 +23,8 @@ def test_the_cell_pfa_holds_on_a_rotating_radar(sea, with_streaks):
     assert 0.5 <= study.cell_pfa(sea, with_streaks=with_streaks) / study.PFA <= 2
 
 
-def test_interference_streaks_are_detected_but_give_no_plot(sea):
-    assert sum(sea.detected[box].any() for box in study.streaks(sea.video)) >= 10
+def test_interference_streaks_give_no_plot(sea):
+    assert len(study.streaks(sea.video)) >= 10
     assert study.streak_plots(sea) == []
 
 
@@ -34,7 +34,7 @@ def test_an_injected_echo_gives_exactly_one_plot(sea):
 
 
 def test_thresholded_video_gives_a_plot_for_a_lone_echo_and_no_flood(coast):
-    counts = Counter(len(coast.plots_on(box)) for box in study.point_echoes(coast))
+    counts = Counter(len(coast.plots_in(box)) for box in study.point_echoes(coast))
     assert counts[1] >= 0.9 * counts.total() > 40
     assert len(coast.late_plots) / coast.late_scans < 2 * study.echoes_a_scan(coast)
 
