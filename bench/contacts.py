@@ -121,11 +121,11 @@ def gain(sea: Scene = SEA, scans: int = 50, empty_scans: int = 150) -> list[list
     """The signal at which ships are reported on 50 % and 80 % of scans, at equal false reports."""
     spokes, empty = sea.scan_pulses, simulated(sea, empty_scans, seed=2)
     false = scored(fixes_of(through_chain([empty]).contacts, spokes), sea, empty_scans)["false"]
-    for pfa in 10 ** -np.arange(3, 12.1, 0.5):
+    for pfa in 10 ** -np.arange(4, 12.1, 0.5):
         plots = fixes_of(through_chain([empty], False, pfa=pfa).plots, spokes)
         if (false_plots := scored(plots, sea, empty_scans)["false"]) <= max(false, FALSE_A_SCAN):
             break
-    levels, held = np.arange(4.0, 29, 3), []
+    levels, held = np.arange(7.0, 29, 3), []
     for snr_db in levels:
         scene = replace(sea, targets=fleet(snr_db))
         video = simulated(scene, scans)
@@ -180,18 +180,18 @@ def stone_soup(plots: list[Plot], least_plots: int, jolts: float) -> Fixes:
     return fixes
 
 
-def beside_stone_soup(scans: int = 60) -> Iterator[list[object]]:
+def beside_stone_soup(scans: int = 45) -> Iterator[list[object]]:
     ships = [replace(ship, turn_deg_s=2.0 * (k % 4 == 1)) for k, ship in enumerate(fleet(18))]
     scene = replace(SEA, targets=tuple(ships))
     video = simulated(scene, scans)
-    plots = through_chain([video]).plots
+    plots = through_chain([video], pfa=1e-3).plots
 
     def ours() -> Fixes:
         tracker = ContactTracker()
         return fixes_of(tracker.update(plots, video, plot_delay=3) + tracker.flush([]))
 
     trackers = {"contacts": ours}
-    for least, jolts in ((4, 0.05), (4, 0.3), (6, 0.05)):
+    for least, jolts in ((4, 0.3), (6, 0.05), (6, 0.3)):
         name = f"Stone Soup, {least} plots to confirm, q = {jolts}"
         trackers[name] = lambda least=least, jolts=jolts: stone_soup(plots, least, jolts)
     stone_soup(plots[:20], 4, 0.1)  # so that its imports are not timed

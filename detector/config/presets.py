@@ -8,6 +8,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "rotating": {
         "axis": "range",
         "pfa": 3e-3,
+        "beam_pulses": 0,
         "plot_gap_cells": 1,
         "plot_gap_pulses": 1,
         "plot_max_length_m": 600.0,
@@ -16,7 +17,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "small-targets": {"observation_pulses": 1024, "pfa": 1e-3},
     "frames": {
-        "method": "ca",
+        "method": "os",
         "threshold": "textbook",
         "follow_frames": True,
         "reference_cells": 8,

@@ -47,11 +47,11 @@ def plot_variances(plots: np.ndarray, step_m: float, tracks: np.ndarray | None) 
     length, width = plots["length_m"], plots["width_deg"]
     extents = [tuning.CENTRE_OF_LENGTH * length, tuning.CENTRE_OF_WIDTH * width * arc_m]
     variances = np.stack(extents, axis=1) ** 2 + (step_m / 2) ** 2
+    variances[:, 1] += plots["doubt_deg2"] * arc_m**2
     if tracks is not None:
         changes = [length - tracks["length_m"], (width - tracks["width_deg"]) * arc_m]
         variances = variances * tracks["noise"]
         variances += (tuning.CENTRE_OF_CHANGE * np.stack(changes, axis=1)) ** 2
-    variances[:, 1] += plots["doubt_deg2"] * arc_m**2
     return variances
 
 

@@ -49,7 +49,7 @@ MOVING_ABOVE, STILL_BELOW = 0.97, 0.5  # probability of not being still
 # Plot errors.
 CENTRE_OF_LENGTH, CENTRE_OF_WIDTH = 0.1, 0.12  # deviation of an echo's centre over its extent
 CENTRE_OF_CHANGE = 0.35  # and over the change of its extent from the usual
-NOISE_SCALE = (0.5, 4.0)  # limits of the factor that each track learns on these
+NOISE_SCALE = (0.1, 4.0)  # limits of the factor that each track learns on these
 TRACK_MEMORY = 0.15  # weight of the latest plot in a track's size, noise and rate of detection
 GATE = 16.0  # squared deviations
 FREEDOM = 8.0  # of the t distribution of errors

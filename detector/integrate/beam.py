@@ -47,7 +47,11 @@ class BeamIntegrator:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The whole state under its stored names, not copied: a restore writes into these."""
-        arrays: dict[str, np.ndarray] = {"recent": self._recent, "next_pulse": self._next_pulse, "windows": self._windows}
+        arrays: dict[str, np.ndarray] = {
+            "recent": self._recent,
+            "next_pulse": self._next_pulse,
+            "windows": self._windows,
+        }
         if size := self._size:
             arrays |= {"peaks": size.recent, "across": size.across, "along": size.along}
         return {f"beam.{name}": array for name, array in arrays.items()}

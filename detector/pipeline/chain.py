@@ -4,6 +4,7 @@ import itertools
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -209,8 +210,13 @@ class Chain:
             doppler_bins=0 if settings.observation_pulses else settings.doppler_bins,
             wavelength_m=settings.wavelength_m,
             observation_pulses=settings.observation_pulses,
+            beam_lag=partial(self._beam_lag, detector) if detector.beam else None,
         )
         return detector, extractor, ThresholdedVideo(n_cells, self.plot_settings.video)
+
+    def _beam_lag(self, detector: Detector, pulse: int) -> float:
+        """Plots of thresholded video are made of the samples themselves, which do not lag."""
+        return detector.beam.lag(pulse) if detector.beam and not self._video.is_thresholded else 0.0
 
     def _new_tracker(self) -> "ContactTracker | None":
         if not self.contact_settings.track_contacts:

@@ -31,9 +31,13 @@ class ThresholdedVideo:
         self.levels = np.array([np.inf, 0.0, 0.0, 0.0])
 
     @property
+    def is_thresholded(self) -> bool:
+        return bool(self.levels[3])
+
+    @property
     def _floor(self) -> float:
         """The radar's threshold, as far as it has shown; 0 for raw video."""
-        return self.levels[0] if self.levels[3] else 0.0
+        return self.levels[0] if self.is_thresholded else 0.0
 
     def floors(self, block: PulseBlock) -> np.ndarray | None:
         """Each pulse's threshold in linear power, 0 where it is raw; None if all of it is."""
