@@ -18,8 +18,8 @@ ENV PATH=/opt/garch-cfar/bin:$PATH \
     GARCH_CFAR_CONFIG=/etc/garch-cfar/config.toml
 USER 10001:10001
 WORKDIR /var/lib/garch-cfar
-# The default detector, for this processor. Anything else is compiled at its first start.
-RUN python -c "from detector.chain import Chain; Chain().precompile()"
+# Every preset, for this processor. Anything else is compiled at its first start.
+RUN garch-cfar compile --all-presets
 VOLUME ["/var/lib/garch-cfar", "/var/cache/garch-cfar"]
 EXPOSE 5555 5556 9464
 # Not /healthz: a silent radar is no reason to replace its detector.

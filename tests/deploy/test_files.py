@@ -10,8 +10,11 @@ import sys
 import yaml
 
 from bench.served import ServiceProcess
+from detector import Subscriber
 from detector.config import load_config
 from detector.config.service import ServiceSettings
+from ingest import Feed
+from ingest.simulate import Scene, Simulator, Target
 from tests.deploy.tools import DEPLOY, run, tool
 
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
@@ -65,7 +68,8 @@ def test_the_containers_agree_on_ports_and_paths():
 
 
 def test_the_image_compiles_all_that_a_start_needs_and_knows_when_it_is_ready(monkeypatch, capfd):
-    run(sys.executable, "-c", re.search(r'^RUN python -c "(.*)"', DOCKERFILE, re.MULTILINE)[1])
+    step = re.search(r"^RUN garch-cfar (compile.*)", DOCKERFILE, re.MULTILINE)[1]
+    subprocess.run([sys.executable, "-m", "detector.cli", *step.split()], check=True)
     _, _, probe = json.loads(re.search(r"^ +CMD (.*)", DOCKERFILE, re.MULTILINE)[1])
     monkeypatch.setenv("NUMBA_DEBUG_CACHE", "1")
     monkeypatch.setenv("PYTHONUNBUFFERED", "1")
@@ -74,9 +78,16 @@ def test_the_image_compiles_all_that_a_start_needs_and_knows_when_it_is_ready(mo
         probe = probe.replace("127.0.0.1:9464", service.metrics_address)
         run(sys.executable, "-c", probe)
         assert subprocess.run([sys.executable, "-c", probe.replace("readyz", "none")]).returncode
-    cache_log = capfd.readouterr().out
-    assert "data loaded" in cache_log
-    assert "data saved" not in cache_log
+        cache_log = capfd.readouterr().out
+        assert "data loaded" in cache_log
+        assert "data saved" not in cache_log
+        scene = Scene(n_cells=64, targets=(Target(9),))
+        with Subscriber(service.output_address) as listener:
+            assert listener.wait(60)
+            with Feed(service.input_address, bind=False, timeout=60) as feed:
+                feed.send(Simulator(scene).read(5000)[0])
+            assert listener.receive(60)["warm"]
+    assert not capfd.readouterr().out, "pulses had to wait for a kernel"
 
 
 def test_systemd_accepts_the_unit_and_rates_it_well_confined(tmp_path):
