@@ -143,8 +143,10 @@ def run_here(method: Method, tasks: list[Task], jobs: int | None) -> Iterator[tu
         yield from ((task, method.apply(task)) for task in tasks)
         return
     from detector.pipeline.chain import Chain  # loads Numba
+    from detector.pipeline.second_core import compiling_on_two_cores
 
-    Chain(method.settings, method.plot_settings).precompile()  # once, into the workers' cache
+    with compiling_on_two_cores(method.settings):  # once, into the workers' cache
+        Chain(method.settings, method.plot_settings, method.contact_settings).precompile()
     spawning = multiprocessing.get_context("spawn")
     stop = spawning.Event()
     pool = ProcessPoolExecutor(jobs, spawning, _Worker.start, (stop,))

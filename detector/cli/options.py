@@ -28,6 +28,7 @@ _HEADINGS = {group: f"Settings of [{table}]" for table, group in SECTIONS.items(
 _TEXTS = {
     **dict.fromkeys(("input", "output", "asterix_output"), "ADDRESS"),
     **dict.fromkeys(("allow", "allow_feeds", "allow_subscribers"), "PATH"),
+    **dict.fromkeys(("nmea_input", "nmea_output"), "ADDRESS"),
     "metrics": "HOST:PORT",
     "checkpoint_dir": "FOLDER",
     "curve_key": "FILE",

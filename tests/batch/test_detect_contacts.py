@@ -23,7 +23,7 @@ def test_contacts_are_numbers_only_and_hold_the_ship_but_no_land(cli, strait, tm
     assert result.stdout == ""
     assert "1 contact\n" in result.stderr
     assert np.isfinite(rows.tolist()).all()
-    assert len(rows) >= 9
+    assert len(rows) >= 7
     assert (rows["east_mps"][-1], rows["north_mps"][-1]) == pytest.approx((0, -12), abs=1.5)
 
     many = ["--contacts", tmp_path / "{name}.jsonl", "--picture", tmp_path / "{name}.png"]

@@ -125,7 +125,10 @@ def command(
     click.get_current_context().with_resource(saying_when_compiling())
     outputs = (output, plots, contacts, picture)
     if len(files) == 1 and not (ray_address or any(map(is_pattern, outputs))):
-        _detect_one(Task(files[0], *outputs), method)
+        from detector.pipeline.second_core import compiling_on_two_cores  # loads Numba
+
+        with compiling_on_two_cores(settings):
+            _detect_one(Task(files[0], *outputs), method)
         return
     if "-" in map(str, outputs):
         raise click.UsageError("each file needs an output file, as in --output 'found/{name}.csv'")
