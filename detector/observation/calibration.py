@@ -141,7 +141,7 @@ class Calibration:
         # The first observations met a receiver and a spectrum that were not yet known.
         rows = self.history.latest(seen - seen // 8, self._zones[zones])
         scores = np.ascontiguousarray(rows.transpose(1, 2, 0, 3))
-        high = (scores > tuning.HIGH).any(axis=0)
+        high = np.count_nonzero(scores > tuning.HIGH, axis=0) > 0
         far_out = (scores[FITTED] >= self.far_out[:, zones, None, None]).any(axis=0)
         stays = targets.staying(scores, self._stay)
         scores[:, stays | far_out | targets.moving(high) | targets.returning(high)] = np.nan

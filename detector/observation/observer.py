@@ -114,7 +114,7 @@ class Observer:
         scores, share = scorer.scores()
         verdict = self._calibration.judge(scores, share)
         fires = verdict.excess > verdict.needed
-        fired = fires.any(axis=0)
+        fired = np.count_nonzero(fires, axis=0) > 0
         cells = np.flatnonzero(fired)
         # A cell's power is that of the strongest test that fired, or else its steady power. The
         # threshold lies as far from that as the nearest test lies from its own.
@@ -148,7 +148,8 @@ class Observer:
         progress.begun[...] = False
         progress.tests += self.n_cells
         counted = np.isfinite(verdict.needed).any(axis=0) & calibration.in_use
-        progress.recent *= 1 - 1 / calibration.background.window
+        enough = tuning.RATE_ALARMS[1] / (self.settings.pfa * self.n_cells)
+        progress.recent *= 1 - 1 / max(calibration.background.window, enough)
         progress.recent += np.count_nonzero(counted), np.count_nonzero(fired & counted)
         level = verdict.expected[STEADY]
         level = level[level == level]
@@ -197,10 +198,12 @@ class Observer:
         progress, calibration = self._progress, self._calibration
         needed = calibration.needed()[STEADY]
         needed = needed[np.isfinite(needed)]
+        tests, fired = progress.recent
+        known = max(fired / 4, tests * self.settings.pfa) >= tuning.RATE_ALARMS[0]
         return Status(
             warm=self.warm,
             factor=math.exp(min(np.median(needed), 700)) if len(needed) else math.nan,
-            exceedance_rate=float(progress.recent[1] / (progress.recent[0] or math.nan)),
+            exceedance_rate=float(fired / tests) if known else math.nan,
             tests=int(progress.tests),
             repairs=int(progress.repairs),
             invalid_samples=int(progress.invalid),

@@ -54,7 +54,8 @@ TAIL_RANK_POWER = 0.36  # of n scores, the highest n ** this are the tail
 # The tail's shape is 0 for the logarithm of gamma power, 0.5 if Gaussian and 1 if exponential.
 USUAL_SHAPES, SHAPE_DEVIATION = (0.4, 0.4, 0.8), 0.35  # the prior, for each fitted test
 SHAPE_BETWEEN_ZONES = 0.15  # how far a zone's shape is expected to lie from the others'
-FIRST_OBSERVATIONS, FIRST_SCORES, WARM_SCORES = 4, 8, 128
+FIRST_OBSERVATIONS, FIRST_SCORES, WARM_SCORES = 4, 8, 32
+RATE_ALARMS = 3, 30  # expected, for the status to give a measured rate; and in its memory
 
 # Targets, which are not learned from.
 FAR_OUT = 100  # times rarer than both the Pfa and anything that the memory should hold
