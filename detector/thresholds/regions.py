@@ -92,14 +92,18 @@ class Regions:
         return np.minimum(excess, beside).ravel()
 
     def as_surroundings(self, factors: np.ndarray) -> np.ndarray:
-        """No region's factor above what the regions around it bear out.
+        """Each region's factor as far as two of the four sectors nearest to it bear it out.
 
         Land and rain fill three sectors side by side, or three bands. What fills less, scan after
-        scan, is a ship at anchor, and must not set its own threshold. The second layer is land.
+        scan, is a ship at anchor, and must not set its own threshold. A factor a little under those
+        around it is low by chance. The second layer is land, and stays as it is.
         """
         grid = factors.reshape(self.shape).copy()
         first = grid[0]
-        limit = np.sort([np.roll(first, turn, axis=0) for turn in (-2, -1, 1, 2)], axis=0)[-2]
+        around = np.array([np.roll(first, turn, axis=0) for turn in (-2, -1, 1, 2)])
+        similar = np.where(around <= tuning.BY_CHANCE * first, around, 0)
+        np.maximum(first, np.sort(similar, axis=0)[-2], out=first)
+        limit = np.sort(around, axis=0)[-2]
         inner = limit[:, :, 1:-1]
         np.maximum(inner, np.minimum(first[:, :, :-2], first[:, :, 2:]), out=inner)
         np.minimum(first, limit, out=first)

@@ -66,6 +66,7 @@ GATED = 400  # samples of a region, and at least 3 Pfa of them, that are counted
 TELLING = 100  # exceedances in a region, by which its tail is compared
 RAREST_TELLING, COMMONEST_TELLING = 1e-3, 0.05  # rates
 FURTHER = 8  # times rarer: a second comparison, where there are sectors
+BY_CHANCE = 2.0  # how much lower than its neighbours' a region's factor may be by chance alone
 ALIKE_DEVIATIONS, ALIKE_RATIO = 4.0, 1.4  # counts within either of each other are alike
 
 # The tail of a histogram.
