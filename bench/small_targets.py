@@ -204,9 +204,8 @@ def calibration(folder: Path) -> None:
         (False, 256, 1000, 1024, 300, 1e-3),
         (False, 256, 500, 512, 300, 1e-3),
         (False, 128, 5000, 5120, 300, 1e-3),
-        (False, 1, 1000, 256, 30_000, 1e-3),
-        (True, 256, 1000, 1024, 300, 1e-3),
-        (False, 2048, 1000, 128, 1500, 1e-5),
+        (False, 1, 1000, 1024, 3200, 1e-2),
+        (True, 256, 1000, 512, 300, 1e-3),
     ):
         detector = Detector(n_cells, pfa=pfa, observation_pulses=length)
         each = max(1, 2**14 // (n_cells * length))  # observations in a block
@@ -216,6 +215,17 @@ def calibration(folder: Path) -> None:
         ratio = f"{alarms / (pfa * detector.status().tests):.2f}"
         kind = "power" if as_power else "I/Q"
         row(kind, n_cells, prf_hz, length, count, f"{pfa:g}", alarms, ratio)
+
+
+def rare(folder: Path) -> None:
+    """A Pfa of 1e-5, in 2048 cells and observations of 128 pulses."""
+    detector = Detector(2048, pfa=1e-5, observation_pulses=128)
+    blocks = islice(breaking_sea(2048, 128, 1000, seed=1), 1200)
+    alarms = [len(detector.process(block, prf_hz=1000)) for block in blocks]
+    table("observations", "alarms", "over asked")
+    for first, end in (0, 100), (100, len(alarms)):
+        count = sum(alarms[first:end])
+        row(f"{first + 1} to {end}", count, f"{count / (1e-5 * 2048 * (end - first)):.2f}")
 
 
 def closed_form(swerling: int, length: int, pfa: float, snr: float) -> float:
@@ -251,7 +261,9 @@ def swerling(folder: Path) -> None:
         row(length, *(f"{loss:.2f}" for loss in losses))
 
 
-PARTS = {part.__name__: part for part in (live, times, ablation, strong, calibration, swerling)}
+PARTS = {
+    part.__name__: part for part in (live, times, ablation, strong, calibration, rare, swerling)
+}
 
 
 @click.command(help=__doc__)
