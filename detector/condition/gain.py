@@ -18,6 +18,7 @@ from ingest.lanes import WIDTH, larger, load, load_some, smaller, store, where
 FEWEST_CELLS = 2 * WIDTH
 RECENT, SLOW = 8, 256  # pulses in a segment's two mean levels
 ACTIVITY_MEMORY = 32  # pulses
+ANCHOR_MEMORY = 16_384  # pulses
 ACTIVE = 2.5  # mean squared change over its variance by chance, at which gain is taken out
 SURPRISE = 30.0  # the same for a single pulse
 SHIFT = 64.0  # the same for the recent levels against the slow ones, which shows a small step
@@ -25,7 +26,7 @@ LONE_RISE = np.log(10)  # one pulse this far up, out of the blue, is left to the
 LEAST_SCATTER = 0.02
 
 RECENT_LEVEL, SLOW_LEVEL, AGE, SPARE = (row * WIDTH for row in range(4))
-STEADY, ACTIVITY, USUAL_SCATTER, USUAL_DRIFT, UNREST, PULSES = range(6)
+STEADY, ACTIVITY, USUAL_SCATTER, USUAL_DRIFT, UNREST, ANCHOR, PULSES = range(7)
 
 
 @subroutine
@@ -84,16 +85,23 @@ def _follow(
             surprise = _surprise(mean, larger(scatter, state[UNREST]), state[USUAL_SCATTER], count)
             state[ACTIVITY] += (smaller(surprise, SURPRISE) - state[ACTIVITY]) / ACTIVITY_MEMORY
             active = state[ACTIVITY] > ACTIVE
+            weight = 0.0
             if active or surprise > SURPRISE:
                 weight = 1 - 1.5 / larger(state[ACTIVITY], surprise)
                 if active or mean < LONE_RISE or not leave_streaks:
                     log_gain += weight * mean
                     state[STEADY] += weight * mean / RECENT
-                # The plain mean, or the winsorised one's bias would add up to a drift.
-                plain = lanes.total(where(usable, change, 0)) / count
-                change = change - weight * where(scatter < most, plain, mean)
             # A streak or a ship must not drag the levels; a shower takes some pulses longer.
-            change = where(usable, smaller(larger(change, -most), most), change)
+            change = where(usable, smaller(larger(change - weight * mean, -most), most), change)
+            # While gain is taken out nothing else holds the levels, and any bias would add up.
+            common = lanes.total(where(usable, recent, 0)) / count
+            if weight:
+                change = change - lanes.total(where(usable, change, 0)) / count * (
+                    scatter < 2 * most
+                )
+                change = change + (state[ANCHOR] - common) * (RECENT / ANCHOR_MEMORY)
+            else:
+                state[ANCHOR] = common
 
             if (first_pulse + pulse) % 4 == 0:
                 mean, scatter = _winsorised(recent - slow, usable, segments)

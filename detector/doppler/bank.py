@@ -130,8 +130,11 @@ class FilterBank:
         n_bins = self.layout.n_bins
         blank, power = np.zeros_like(self._held), self._maps[0]
         self._transform(blank, self._held_terms, Dwell(0, n_bins, None), power)
+        self._receiver.close_interval(1)
 
     def arrays(self) -> dict[str, np.ndarray]:
+        stale = slice(self.dwells.held, None)  # would differ with how the pulses were cut
+        self._held[stale] = self._held_terms[stale] = 0
         own: dict[str, np.ndarray] = {
             "dwell": self._held.view(np.complex64),
             "terms": self._held_terms,

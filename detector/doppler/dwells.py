@@ -120,6 +120,11 @@ class Dwells:
             if self._wavelength_m:
                 found.velocity_mps = found.doppler_hz * self._wavelength_m / 2
 
+    @property
+    def held(self) -> int:
+        """The pulses of the open dwell that have come."""
+        return max(int(self._next_pulse[0]) - self.open_from, 0)
+
     def arrays(self) -> dict[str, np.ndarray]:
         return {"next_pulse": self._next_pulse, "start": self._start, "times": self._times}
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
-from detector.pipeline.loop import Found, Loop
+from detector.pipeline.loop import Loop
+from detector.pipeline.pieces import Found
 
 _NO_INDEX, _NO_SNR = np.empty(0, np.int64), np.empty(0)
 
@@ -110,6 +111,6 @@ def _gathered(pieces: list[Found], warm: bool) -> Detections:
         where = np.concatenate([piece[0] for piece in pieces], axis=1)
         snr_db = np.concatenate([piece[1] for piece in pieces])
     if len(snr_db) > 1:
-        order = np.lexsort((where[1], where[0]))
-        where, snr_db = where[:, order], snr_db[order]
+        order = np.lexsort(where[::-1])
+        where, snr_db = where.take(order, axis=1), snr_db[order]
     return Detections(where[0], where[1], snr_db, warm)

@@ -7,12 +7,10 @@ import numpy as np
 from detector.condition.power import WORKABLE
 from detector.data.looks import Layout, Looks
 from detector.pipeline.pieces import Found, Run, Stages, through
-from detector.pipeline.sectors import Sectors
+from detector.pipeline.sectors import NO_BEARING, Sectors
 from detector.thresholds.tuning import N_SECTORS, pace
 from detector.trackers.interface import NO_MASK
-from ingest.arrange import intervals, kept_between
-
-__all__ = ["Found", "Loop", "Stages"]
+from ingest.arrange import kept_between
 
 
 class Loop:
@@ -35,7 +33,8 @@ class Loop:
         self.next_look = self.n_looks = self.invalid = self.past_repairs = self._unclosed = 0
         self._past_streaks = 0
         self._counters = np.zeros(7, np.int64)
-        self._prf_hz, self._summed = np.zeros(1), np.ones(1, np.int64)
+        self._prf_hz, self._stored_prf_hz = 0.0, np.zeros(1)
+        self._summed = np.ones(1, np.int64)
         self._sectors = Sectors()
         self.stages = new_stages(layout)
 
@@ -53,27 +52,36 @@ class Loop:
         samples, first = looks.rows, looks.first
         if first != self.next_look:
             self._jump(first)
-        self._prf_hz[0] = looks.prf_hz or 0
+        self._prf_hz = looks.prf_hz or 0.0
         masked = NO_MASK
         if looks.masked is not None:
             masked = np.ascontiguousarray(looks.masked).view()
             masked.setflags(write=False)
-        runs = [(0, len(samples), -1)]
-        if looks.bearing_deg is not None and len(samples) and not self.stages.clutter.by_column:
-            runs = list(self._sectors.runs(looks.bearing_deg))
-        for begin, stop, bearing in runs:
-            sector = self._point(bearing)
-            for start, end in intervals(first + begin, stop - begin, self.interval):
-                span, number = slice(begin + start, begin + end), first + begin + start
-                shown = None if levels is None else levels[:, span]
-                run = Run(samples[span], looks.is_iq, number, sector, masked[span], shown, found)
-                self.stages.condition.observe(run.rows, run.is_iq, number)
-                self.invalid += through(self.stages, run, self.width, self._n_threads)
-                self._unclosed += end - start
-                if (number + end - start) % self.interval == 0:
-                    self.close_interval()
+        whole = Run(samples, looks.is_iq, first, 0, masked, levels, found)
+        if looks.bearing_deg is None or not len(samples) or self.stages.clutter.by_column:
+            self._run(whole, 0, len(samples), self._point(NO_BEARING))
+        else:
+            for start, end, bearing in self._sectors.runs(looks.bearing_deg):
+                self._run(whole, start, end, self._point(bearing))
         self.next_look = first + len(samples)
         self.n_looks += len(samples)
+
+    def _run(self, whole: Run, start: int, end: int, sector: int) -> None:
+        """The rows from `start` to `end`, cut where an update interval ends."""
+        while start < end:
+            left = self.interval - (whole.first + start) % self.interval
+            stop = min(end, start + left)
+            run = (
+                whole
+                if stop - start == len(whole.rows) and not sector
+                else whole.part(start, stop, sector)
+            )
+            self.stages.condition.observe(run.rows, run.is_iq, run.first)
+            self.invalid += through(self.stages, run, self.width, self._n_threads)
+            self._unclosed += stop - start
+            if stop - start == left:
+                self.close_interval()
+            start = stop
 
     def _point(self, bearing: int) -> int:
         """The sector whose state serves that bearing."""
@@ -117,13 +125,13 @@ class Loop:
                 self.past_repairs += clutter.summary().repairs + self.width
                 self._past_streaks = self.interference
                 self.stages = self._new_stages(self._layout)
-                self._point(-1)
+                self._point(NO_BEARING)
                 return
         condition.close_interval()
         if beam and (summed := beam.pulses * beam.cells) != self._summed[0]:
             self._summed[0] = summed
             threshold.relearn()
-        ticks = pace(self.interval, self._layout.look_pulses, self._prf_hz.item())
+        ticks = pace(self.interval, self._layout.look_pulses, self._prf_hz)
         scans = self._sectors.take_scans()
         stepped = threshold.close_interval(n_looks, ticks, scans, condition.thresholded)
         if len(stepped):
@@ -139,9 +147,13 @@ class Loop:
             self._past_streaks,
             self._layout.n_sectors,
         )
-        stages = self.stages
+        self._stored_prf_hz[0], stages = self._prf_hz, self.stages
         parts = {
-            "loop": {"counters": self._counters, "prf_hz": self._prf_hz, "summed": self._summed}
+            "loop": {
+                "counters": self._counters,
+                "prf_hz": self._stored_prf_hz,
+                "summed": self._summed,
+            }
             | self._sectors.arrays(),
             "meter": stages.condition.arrays(),
             "beam": stages.beam.arrays() if stages.beam else {},
@@ -161,7 +173,8 @@ class Loop:
     def resume(self, new_pfa: bool) -> None:
         *counters, self._past_streaks, _ = self._counters.tolist()
         self.next_look, self.n_looks, self.invalid, self.past_repairs, self._unclosed = counters
-        self._point(-1)
+        self._prf_hz = self._stored_prf_hz.item()
+        self._point(NO_BEARING)
         self.stages.threshold.resume()
         if new_pfa:
             self.stages.threshold.calibrate()

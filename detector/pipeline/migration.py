@@ -22,7 +22,7 @@ def from_version_1(old: Mapping[str, np.ndarray], header: dict[str, Any], fresh:
     header["next_pulse"], *counters = (int(value) for value in header["counters"])
     fresh["loop.counters"][:5] = counters
     for name in fresh.keys() & old.keys():
-        if fresh[name].shape == old[name].shape and not name.startswith("threshold."):
+        if fresh[name].shape == old[name].shape and not name.startswith(("threshold.", "clutter.")):
             fresh[name] = old[name].copy()
     _meter(old, fresh, "meter.")
     if "doppler.dwell" in old:
@@ -61,11 +61,7 @@ def _dwell(old: Mapping[str, np.ndarray], new: Arrays, next_pulse: int) -> None:
 
 def _along_range(old: Mapping[str, np.ndarray], new: Arrays, n_bins: int, n_cells: int) -> None:
     """The coefficients stay. The level does not, as the stream is now divided by its profile."""
-    if "clutter.networks" in new:
-        from detector.trackers.narx_network import WAIT
-
-        new["clutter.networks"] = old["clutter.networks"].copy()
-        new["clutter.networks"][:, WAIT] = 1
+    if "clutter.networks" in new:  # weights fitted to the old stream run away on the new one
         return
     tiles = new["clutter.tiles"] = np.zeros_like(new["clutter.tiles"])
     profile = np.minimum(np.arange(len(tiles) * storage.LANES) // -(-n_cells // 64), n_bins - 1)

@@ -45,6 +45,12 @@ class Run(NamedTuple):
     levels: np.ndarray | None
     found: list[Found]
 
+    def part(self, start: int, stop: int, sector: int) -> "Run":
+        span = slice(start, stop)
+        levels = None if self.levels is None else self.levels[:, span]
+        first, masked = self.first + start, self.masked[span]
+        return Run(self.rows[span], self.is_iq, first, sector, masked, levels, self.found)
+
 
 class _Scratch(threading.local):
     """Work space, shared by all the detectors of a thread."""
@@ -87,15 +93,14 @@ def threads_for(asked: int, width: int) -> int:
 
 def through(stages: Stages, run: Run, width: int, n_threads: int) -> int:
     """Gives the number of invalid samples."""
-    n_rows = len(run.rows)
-    span = width
+    n_rows, span = len(run.rows), width
+    if width <= SPAN and n_rows * width <= PIECE:
+        return _piece(stages, run, 0, n_rows, 0, width, 0)
     if stages.clutter.by_column and not stages.beam:
         # The blanker needs the same spans every time.
         span = min(
             width, SPAN if stages.condition.blanker else SPAN * max(PIECE // (2 * SPAN * n_rows), 1)
         )
-    if span == width and n_rows * width <= PIECE:
-        return _piece(stages, run, 0, n_rows, 0, width, 0)
     height = max(PIECE // span, 1)
 
     def columns(lefts: range, thread: int) -> int:
@@ -118,7 +123,9 @@ def _piece(
     stages: Stages, run: Run, top: int, bottom: int, left: int, n_cells: int, thread: int
 ) -> int:
     condition, clutter, threshold, beam = stages
-    rows, masked, first = run.rows[top:bottom], run.masked[top:bottom], run.first + top
+    rows, masked, first = run.rows, run.masked, run.first + top
+    if top or bottom < len(rows):
+        rows, masked = rows[top:bottom], masked[top:bottom]
     work, repeat = _scratch.shaped(len(rows), n_cells), clutter.repeat
     power, predicted, results = work.power, work.levels, work.results
     invalid = condition.convert(rows, run.is_iq, left, power, top)

@@ -49,6 +49,8 @@ class Calibration:
         for members in self._regions.classes(above, self._pfa):
             pool = above[members].sum(axis=0, dtype=float)
             share = min(most / max(pool[0], 1), tuning.MOST_ECHOES_OF_CLASS)
+            if self._regions.shape[1] > 1:
+                share = tuning.MOST_COAST
             start = tail.echo_mode(pool, share)
             broadband = start and self._regions.fill_doppler(above[:, start + tail.OCTAVE], members)
             yield members, pool, 0.0 if broadband else share

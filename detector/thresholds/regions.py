@@ -91,7 +91,7 @@ class Regions:
         beside = np.maximum(np.roll(excess, 1, axis=1), np.roll(excess, -1, axis=1))
         return np.minimum(excess, beside).ravel()
 
-    def as_surroundings(self, factors: np.ndarray) -> np.ndarray:
+    def as_surroundings(self, factors: np.ndarray, textbook: float = 0.0) -> np.ndarray:
         """Each region's factor as far as two of the four sectors nearest to it bear it out.
 
         Land and rain fill three sectors side by side, or three bands. What fills less, scan after
@@ -101,9 +101,12 @@ class Regions:
         grid = factors.reshape(self.shape).copy()
         first = grid[0]
         around = np.array([np.roll(first, turn, axis=0) for turn in (-2, -1, 1, 2)])
-        similar = np.where(around <= tuning.BY_CHANCE * first, around, 0)
-        np.maximum(first, np.sort(similar, axis=0)[-2], out=first)
-        limit = np.sort(around, axis=0)[-2]
+        around.sort(axis=0)
+        limit = around[-2]
+        # Water beside land is as low as the water on its other side, and far lower than the land.
+        doubtful = (first > around[1]) | (limit <= tuning.BY_CHANCE**2 * first)
+        doubtful |= tuning.BY_CHANCE * first < textbook  # so smooth that any wave would fire
+        first[doubtful] = limit.clip(first, tuning.BY_CHANCE * first)[doubtful]
         inner = limit[:, :, 1:-1]
         np.maximum(inner, np.minimum(first[:, :, :-2], first[:, :, 2:]), out=inner)
         np.minimum(first, limit, out=first)

@@ -79,18 +79,22 @@ def echo_mode(above: np.ndarray, most: float = MOST_ECHOES) -> int:
     """
     earlier, start, beyond = (above[n * OCTAVE : BINS - (3 - n) * OCTAVE] for n in range(3))
     before, here = earlier - start, start - beyond
-    found = (1.4 * here < beyond) & (beyond < 2 * before) & (beyond >= FEWEST_ECHOES)
+    # More than the usual share takes a clear gap.
+    many, gap = start > MOST_ECHOES * above[0], (4 * here < beyond) & (2 * here < before)
+    found = np.where(many, gap, (1.4 * here < beyond) & (beyond < 2 * before))
+    found &= beyond >= FEWEST_ECHOES
     if not found.any():
         return 0
     # Had the fall gone on as it began, here^2 / (before - here) would lie beyond.
     found &= beyond * (before - here) > 4 * np.maximum(here * here, 1.0)
     found &= (start <= most * above[0]) & (0.4 * beyond < above[_WEAKEST])
-    # More than the usual share takes a clear gap.
-    found &= (start <= MOST_ECHOES * above[0]) | (4 * here < beyond)
     # A heavy tail goes on falling; echoes have an octave further out that is about as full.
     fullest = np.maximum.accumulate(here[::-1])[::-1]
     found[:-OCTAVE] &= fullest[OCTAVE:] > 0.9 * here[:-OCTAVE]
-    return int(found.argmax()) + OCTAVE if found.any() else 0
+    (bins,) = found.nonzero()
+    if not len(bins):
+        return 0
+    return int(bins[here[bins].argmin()] if many[bins[0]] else bins[0]) + OCTAVE
 
 
 def _without_echoes(above: np.ndarray, start: int) -> tuple[np.ndarray, float]:

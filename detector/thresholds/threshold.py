@@ -247,7 +247,7 @@ class Threshold:
         if self._rotating:
             if not self._swept.all():
                 calibration.borrow_whole(above[OWN], np.resize(~self._swept, self._regions.count))
-            factors.own[:] = self._regions.as_surroundings(factors.own)
+            factors.own[:] = self._regions.as_surroundings(factors.own, self._options.textbook)
         clock["samples"] = max(clock["samples"], n_samples)
         if factors.own.max() < tuning.LEAST_FACTOR:
             self._start_factors()

@@ -75,6 +75,7 @@ FEWEST_ECHOES = 30.0  # samples that make a mode of their own, apart from the cl
 WEAKEST_ECHOES = 16  # ratio; a mode lower down may be a step of a coarse converter
 MOST_ECHOES = 0.03  # share of all the samples that can be censored as echoes
 MOST_ECHOES_OF_CLASS = 0.2
+MOST_COAST = 0.8  # the same on a rotating radar, where a coast is one long echo
 
 
 def interval_looks(decimation: int, look_pulses: int) -> int:

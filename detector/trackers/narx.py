@@ -79,7 +79,7 @@ def _begin(tile: np.ndarray, power: np.ndarray, most: int) -> None:
 @kernel
 def _foresee(cells: np.ndarray, guard: int, tile: np.ndarray, out: np.ndarray) -> None:
     """Run y along one pulse, with the weights fixed. Here IN_USE carries y between pulses."""
-    y = tile[IN_USE, 0]
+    y = min(tile[IN_USE, 0], tile[0, 0] + 1)  # a network that has run away is called back
     variance = np.exp(y)
     for cell in range(len(cells)):
         if cell > guard and 0 < cells[cell - guard - 1] < ECHO:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from detector import Detector
+from detector.condition.power import PowerMeter
 from tests.clutter import decisions, noise, tone
 from tests.detector.test_balance import received
 
@@ -22,6 +23,16 @@ def test_gain_that_changes_is_taken_out(pattern, axis):
     mask = decisions(pulses * 10 ** (GAINS_DB[pattern][:, None] / 20), pfa=1e-3, axis=axis)
     assert mask[echoes, 30].mean() > 0.97
     assert np.delete(mask, 30, axis=1)[4000:].mean() == pytest.approx(1e-3, rel=0.3)
+
+
+@pytest.mark.parametrize("pattern", ["one in four", "jitter"])
+def test_the_corrected_level_does_not_drift(pattern):
+    rng, meter = np.random.default_rng(7), PowerMeter(64, balanced=False, even_gain=True)
+    gains, levels = 10 ** (GAINS_DB[pattern][:, None] / 10), []
+    for block in range(20):
+        meter.observe(rng.standard_exponential((len(gains), 64)) * gains, False, block * len(gains))
+        levels.append(np.log(meter.gains**2 * gains[:, 0]).mean())
+    assert np.ptp(levels) < 0.3
 
 
 @pytest.mark.parametrize("share", [0, 0.3, 0.7])

@@ -114,5 +114,7 @@ print(*(len(each.stats.cache_misses) for each in (_map, decide, _score)))
 
 
 def test_analysis_does_not_load_the_service():
-    program = "import sys, detector.analysis.findings, detector.analysis.evaluate; print(*sys.modules)"
+    program = (
+        "import sys, detector.analysis.findings, detector.analysis.evaluate; print(*sys.modules)"
+    )
     assert not [name for name in run("-c", program) if name.startswith("detector.service")]

@@ -37,7 +37,7 @@ def false_alarms(found):
 
 
 def agreement(one, other):
-    return len(np.intersect1d(one, other)) / max(len(one), len(other))
+    return len(np.intersect1d(one, other)) / max(len(np.unique(one)), len(np.unique(other)))
 
 
 @every_variant

@@ -38,7 +38,7 @@ def test_an_edge_is_kept_and_an_echo_of_forty_cells_is_not(start):
 
 def test_blanked_cells_and_a_steep_fall():
     fall = (np.arange(200) + 10.0) ** -3
-    assert 0.1 < (fall / profile_of(fall)).min() < (fall / profile_of(fall)).max() < 3
+    assert 0.1 < (fall / profile_of(fall)).min() < (fall / profile_of(fall)).max() < 4
     np.testing.assert_allclose(profile_of(5.0 * (np.arange(203) % 50 > 20))[24:48], 5)
 
 

@@ -44,7 +44,9 @@ def test_float32_stays_definite_where_the_conventional_form_does_not():
 
 def test_tracks_and_detects_as_the_ekf_does():
     rng = np.random.default_rng(1)
-    power = rng.exponential(size=(4000, 70)) * np.exp(np.sin(np.arange(4000) / 90))[:, None]
+    power = rng.exponential(size=(4000, 70)) * np.exp(
+        np.sin(np.arange(4000)[:, None] / 90 + np.arange(70))
+    )
     ours, theirs = (track(power[:, 0], name, smooth=True) for name in ("ud", "ekf"))
     np.testing.assert_allclose(ours.variance, theirs.variance, rtol=1e-5)
     np.testing.assert_allclose(ours.covariance, theirs.covariance, atol=1e-6)
