@@ -139,7 +139,7 @@ def gain(sea: Scene = SEA, scans: int = 50, empty_scans: int = 150) -> list[list
     ]
 
 
-def stone_soup(plots: list[Plot], least_plots: int, jolts: float) -> Fixes:
+def stone_soup(plots: list[Plot], least_plots: int = 4, jolts: float = 0.3) -> Fixes:
     """Global nearest neighbour with an extended Kalman filter, a scan at a time."""
     from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
     from stonesoup.deleter.time import UpdateTimeDeleter
@@ -190,11 +190,8 @@ def beside_stone_soup(scans: int = 45) -> Iterator[list[object]]:
         tracker = ContactTracker()
         return fixes_of(tracker.update(plots, video, plot_delay=3) + tracker.flush([]))
 
-    trackers = {"contacts": ours}
-    for least, jolts in ((4, 0.3), (6, 0.05), (6, 0.3)):
-        name = f"Stone Soup, {least} plots to confirm, q = {jolts}"
-        trackers[name] = lambda least=least, jolts=jolts: stone_soup(plots, least, jolts)
-    stone_soup(plots[:20], 4, 0.1)  # so that its imports are not timed
+    trackers = {"contacts": ours, "Stone Soup": lambda: stone_soup(plots)}
+    stone_soup(plots[:20])  # so that its imports are not timed
     for name, tracker in trackers.items():
         started = time.process_time()
         fixes = tracker()
