@@ -95,13 +95,11 @@ def _follow(
             change = where(usable, smaller(larger(change - weight * mean, -most), most), change)
             # While gain is taken out nothing else holds the levels, and any bias would add up.
             common = lanes.total(where(usable, recent, 0)) / count
-            if weight:
-                change = change - lanes.total(where(usable, change, 0)) / count * (
-                    scatter < 2 * most
-                )
-                change = change + (state[ANCHOR] - common) * (RECENT / ANCHOR_MEMORY)
-            else:
+            if not weight or state[PULSES] < SLOW:
                 state[ANCHOR] = common
+            if weight:
+                bias = lanes.total(where(usable, change, 0)) / count * (scatter < 2 * most)
+                change = change - bias + (state[ANCHOR] - common) * (RECENT / ANCHOR_MEMORY)
 
             if (first_pulse + pulse) % 4 == 0:
                 mean, scatter = _winsorised(recent - slow, usable, segments)
