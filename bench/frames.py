@@ -1,4 +1,4 @@
-"""Coherent mode and the two-dimensional window beside OpenCV: python -m bench.frames
+"""The OpenCV peers of the speed benchmark, and the two-dimensional window beside its own.
 
 Each peer is as quick as we could make it: one thread, and all its buffers made beforehand.
 """
@@ -12,7 +12,6 @@ import cv2
 import numpy as np
 import scipy.fft
 
-from bench.tables import row, table
 from detector import Detector
 
 N_CELLS, N_BINS = 4096, 16
@@ -52,6 +51,16 @@ class BoxCfar:
         cv2.boxFilter(source, -1, self._inner, self._guarded, normalize=False)
         cv2.addWeighted(whole, self._factor, self._guarded, -self._factor, 0, whole)
         return np.flatnonzero(np.greater(power, whole[wrap : wrap + len(power)], out=self._over))
+
+
+def boxes_on_pulses(n_cells: int = N_CELLS) -> Work:
+    """The plain peer: power from I/Q, and a CA-CFAR along range, on 16 pulses at a time."""
+    power = np.empty((16, n_cells), np.float32)
+    cfar = BoxCfar(power.shape, (0, GUARD), (0, REFERENCE))
+    return lambda pulses: [
+        cfar(np.square(np.abs(rows, out=power), out=power))
+        for rows in pulses.reshape(-1, *power.shape)
+    ]
 
 
 def fft_then_boxes(n_cells: int = N_CELLS, n_bins: int = N_BINS) -> Work:
@@ -114,28 +123,7 @@ def _rates(works: dict[str, Work], blocks: Iterator[np.ndarray], rounds: int) ->
     return {name: statistics.median(rates[1:]) for name, rates in measured.items()}
 
 
-def coherent_rates(rounds: int = 9) -> dict[str, float]:
-    """Samples a second of `doppler_bins=16`, as "ours" and "peer"."""
-    blocks, detector = _pool(N_CELLS, True), Detector(N_CELLS, threads=1, doppler_bins=N_BINS)
-    while detector.next_pulse < 24_000:  # past the young calibration
-        detector.process(next(blocks))
-    return _rates({"ours": detector.process, "peer": fft_then_boxes()}, blocks, rounds)
-
-
 def map_rates(shape: tuple[int, int] = MAP_SHAPES[0], rounds: int = 9) -> dict[str, float]:
-    """Samples a second of two-dimensional cell averaging on ready-made maps, likewise."""
+    """Samples a second of two-dimensional cell averaging on ready-made maps: "ours", "peer"."""
     works = {"ours": map_detector(shape).process, "peer": boxes_on_maps(shape)}
     return _rates(works, _pool(shape[1], False), rounds)
-
-
-def main() -> None:
-    table("work", "million samples a second", "OpenCV", "ratio")
-    results = {"`doppler_bins=16`": coherent_rates()}
-    results |= {f"2-D CA, {n} bins x {m} cells": map_rates((n, m)) for n, m in MAP_SHAPES}
-    for name, rates in results.items():
-        ours, peer = rates["ours"], rates["peer"]
-        row(name, f"{ours / 1e6:.0f}", f"{peer / 1e6:.0f}", f"{ours / peer:.2f} x")
-
-
-if __name__ == "__main__":
-    main()

@@ -29,9 +29,11 @@ def seas(folder: Path) -> dict[str, np.ndarray]:
     return {path.stem: side_by_side(np.load(path)) for path in sorted(folder.glob("sea_*.npy"))}
 
 
-def decisions(pulses: np.ndarray, **settings: object) -> np.ndarray:
+def decisions(
+    pulses: np.ndarray, azimuth_deg: np.ndarray | None = None, **settings: object
+) -> np.ndarray:
     found, mask = (
-        Detector(pulses.shape[1], **settings).process(pulses),
+        Detector(pulses.shape[1], **settings).process(pulses, azimuth_deg=azimuth_deg),
         np.zeros(pulses.shape, bool),
     )
     mask[found.pulse, found.cell] = True
@@ -52,9 +54,12 @@ def false_alarms(folder: Path) -> None:
     cell = next(open_recording(folder / "yantai_one_cell.mat", options).blocks(10**6)).linear()
     sea = side_by_side(cell)
     row("yantai_one_cell", over_asked(sea, 2000), over_asked(sea, 2000, threshold="textbook"), "")
-    video = 10 ** (np.load(folder / "marine_wamos_3scans.npz")["video"] / 1000)
+    wamos = np.load(folder / "marine_wamos_3scans.npz")
+    video, azimuth_deg = 10 ** (wamos["video"] / 1000), wamos["azimuth_deg"]
     along = (
-        over_asked(video, len(video) // 3, axis="range", threshold=threshold)
+        over_asked(
+            video, len(video) // 3, azimuth_deg=azimuth_deg, axis="range", threshold=threshold
+        )
         for threshold in ("calibrated", "textbook")
     )
     row("marine_wamos_3scans, along range", *along, "")

@@ -9,7 +9,9 @@ import platform
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -18,15 +20,15 @@ import click
 import llvmlite.binding
 import numba
 import numpy as np
-import psutil
 
-from bench import peers, transport
-from bench.served import ServiceProcess
+from bench import frames, peers, transport
 from bench.tables import row, table
-from detector import Detector, track
+from detector import Detector, Settings, track
+from detector.batch import detect_recording
+from ingest.files import open_recording
 from ingest.simulate import Scene, Simulator
 
-N_CELLS, N_PULSES = 4096, 200
+N_CELLS, N_PULSES = 4096, 256
 CALLS = 8  # in a timing: enough to include the detector's periodic work
 PAPER_SAMPLES = 55_759
 POOL_BYTES = 200e6  # the input goes round a pool too large for the cache, as a feed's would
@@ -46,8 +48,8 @@ def rates(jobs: dict[str, Job], rounds: int) -> dict[str, float]:
     return {name: statistics.median(values[1:]) for name, values in measured.items()}
 
 
-def blocks(n_cells: int) -> Iterator[np.ndarray]:
-    rng, count = np.random.default_rng(1), max(2, round(POOL_BYTES / (8 * N_PULSES * n_cells)))
+def blocks(n_cells: int, pool_bytes: float = POOL_BYTES) -> Iterator[np.ndarray]:
+    rng, count = np.random.default_rng(1), max(2, round(pool_bytes / (8 * N_PULSES * n_cells)))
     pool = rng.standard_normal((count, N_PULSES, 2 * n_cells), np.float32).view(np.complex64)
     return itertools.cycle(pool)
 
@@ -84,34 +86,40 @@ def verdict(ratio: float, bar: float, at_most: bool = False) -> tuple[str, str, 
 def detectors(rounds: int) -> None:
     source, out = blocks(N_CELLS), np.empty(N_CELLS, np.float32)
     ready = np.abs(next(source)).astype(float) ** 2
+    boxes, coherent, trackers = "OpenCV CA", "SciPy FFT, OpenCV CA", {"decimation": 1}
     rate = rates(
         {
             "defaults": detecting(source),
-            "decimation=1": detecting(source, decimation=1),
+            "decimation=1": detecting(source, **trackers),
             'axis="range"': detecting(source, axis="range"),
-            "UKF, decimation=1": detecting(source, decimation=1, tracker="ukf"),
-            "CKF, decimation=1": detecting(source, decimation=1, tracker="ckf"),
+            "doppler_bins=16": detecting(source, doppler_bins=16),
+            "observation_pulses=1024": detecting(source, observation_pulses=1024),
+            "UKF, decimation=1": detecting(source, tracker="ukf", **trackers),
             "CA": detecting(source, method="ca"),
             "OS": detecting(source, method="os"),
-            "doppler_bins=16": detecting(source, doppler_bins=16),
-            "cfar_ca": over(itertools.repeat(ready), peers.cell_averaging),
-            "cfar_os": over(itertools.repeat(ready[:10]), peers.ordered_statistic),
+            boxes: over(source, frames.boxes_on_pulses()),
+            coherent: over(source, frames.fft_then_boxes()),
+            "cfar_ca": over(itertools.repeat(ready[:50]), peers.cell_averaging),
+            "cfar_os": over(itertools.repeat(ready[:2]), peers.ordered_statistic),
             "bare pass": over(source, lambda block: bare_power(block.view(np.float32), out)),
         },
         rounds,
     )
+    pairs = [
+        ("defaults", boxes, 3.5),
+        ("decimation=1", boxes, 1.5),
+        ('axis="range"', boxes, 2.5),
+        ("doppler_bins=16", coherent, 2),
+        ("observation_pulses=1024", coherent, 0.33),
+    ]
+    for shape in frames.MAP_SHAPES:
+        ours, peer = f"2-D CA, {shape[0]} x {shape[1]}", f"OpenCV 2-D, {shape[0]} x {shape[1]}"
+        rate[ours], rate[peer] = frames.map_rates(shape, rounds).values()
+        pairs.append((ours, peer, 1.5))
+    others = [("CA", boxes), ("defaults", "cfar_ca"), ("OS", "cfar_os")]
+    others += [("UKF, decimation=1", "decimation=1"), ("defaults", "bare pass")]
     table("work", "M cells/s", "beside", "M cells/s", "ratio", "bar", "met")
-    for ours, peer, bar in [
-        ("defaults", "cfar_ca", 15),
-        ("decimation=1", "cfar_ca", 6),
-        ('axis="range"', "cfar_ca", 6),
-        ("UKF, decimation=1", "decimation=1", 0.25),
-        ("CKF, decimation=1", "decimation=1", 0.25),
-        ("CA", "cfar_ca", 10),
-        ("OS", "cfar_os", 10),
-        ("doppler_bins=16", "cfar_ca", None),
-        ("defaults", "bare pass", None),
-    ]:
+    for ours, peer, bar in pairs + [(*pair, None) for pair in others]:
         ratio = rate[ours] / rate[peer]
         judged = verdict(ratio, bar) if bar else (f"{ratio:.2f}", "", "")
         row(ours, f"{rate[ours] / 1e6:.0f}", peer, f"{rate[peer] / 1e6:.1f}", *judged)
@@ -148,32 +156,70 @@ def tracking(rounds: int) -> None:
         row(name, f"{rate['ours'] / 1e6:.1f}", f"{rate['peer']:.0f}", *judged)
 
 
-def widths(rounds: int) -> None:
-    sources = {n_cells: blocks(n_cells) for n_cells in (4096, 16_384, 65_536)}
-    jobs = {f"{n} {t}": detecting(sources[n], threads=t) for n in sources for t in (1, 2)}
-    rate = rates(jobs, rounds)
-    table("cells", "ns a cell, one thread", "two threads", "state, bytes a cell")
-    for n_cells in sources:
-        state = sum(array.nbytes for array in Detector(n_cells).state().values())
-        times = (f"{1e9 / rate[f'{n_cells} {threads}']:.2f}" for threads in (1, 2))
-        row(n_cells, *times, round(state / n_cells))
+MODES = {
+    "defaults": {},
+    'axis="range"': {"axis": "range"},
+    "doppler_bins=16": {"doppler_bins": 16},
+    "observation_pulses=1024": {"observation_pulses": 1024},
+}
 
 
-def memory(rounds: int) -> None:
-    job, resident = detecting(blocks(N_CELLS)), []
-    for _ in range(3):
-        cells = sum(job() for _ in range(300))
-        resident.append(f"{psutil.Process().memory_info().rss / 1e6:.1f}")
-    print(f"\nResident MB after each {cells / 1e9:.1f} G cells: {', '.join(resident)}")
+def _cost(n_cells: int, n_pulses: int, settings: dict) -> tuple[float, int]:
+    """Seconds of processor time, and the most bytes that the detector held at once."""
+    source = blocks(n_cells, pool_bytes=0)
+    tracemalloc.start()
+    detector = Detector(n_cells, threads=1, **settings)
+    started = time.process_time()
+    while detector.next_pulse < n_pulses:
+        detector.process(next(source))
+    seconds, peak = time.process_time() - started, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak
 
 
-def start_up(rounds: int) -> None:
-    seconds = []
-    for _ in range(4):
-        started = time.perf_counter()
-        with ServiceProcess():
+def growth(rounds: int) -> None:
+    n_cells, n_pulses = 1024, 8 * 1024
+    table("mode", "bytes a cell", "10 x cells: time", "memory", "10 x pulses: time", "memory")
+    for name, settings in MODES.items():
+        _cost(n_cells, 2048, settings)  # loads the kernels
+        base = _cost(n_cells, n_pulses, settings)
+        wide, long = (
+            _cost(10 * n_cells, n_pulses, settings),
+            _cost(n_cells, 10 * n_pulses, settings),
+        )
+        ratios = (f"{more[i] / base[i]:.1f} x" for more in (wide, long) for i in (0, 1))
+        row(name, round(wide[1] / (10 * n_cells)), *ratios)
+
+
+def first_run(rounds: int) -> None:
+    command = Path(sys.executable).with_name("garch-cfar")
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+        run([command, "simulate", "sea.npz"])
+        seconds, empty_cache = [], os.environ | {"NUMBA_CACHE_DIR": folder}
+        for _ in range(4):
+            started = time.perf_counter()
+            run([command, "detect", "sea.npz", "-o", "found.csv"], env=empty_cache)
             seconds.append(time.perf_counter() - started)
-    print(f"\n`serve` is ready in {statistics.median(seconds[1:]):.2f} s from the compile cache.")
+    first, later = seconds[0], statistics.median(seconds[1:])
+    table("detect", "first", "later", "ratio", "bar", "met")
+    row("seconds", f"{first:.1f}", f"{later:.1f}", *verdict(first / later, 6, at_most=True))
+
+
+def writing(rounds: int) -> None:
+    path = Path(os.environ.get("GARCH_CFAR_DATA", ""), "marine_solent.npz")
+    if not path.exists():
+        print("\nSet GARCH_CFAR_DATA to the folder of marine_solent.npz to time the writing.")
+        return
+    with tempfile.TemporaryDirectory() as folder, open_recording(path) as recording:
+
+        def run(output: Path | None) -> int:
+            return detect_recording(recording, Settings(axis="range"), output=output).pulses
+
+        rate = rates({"csv": partial(run, Path(folder, "f.csv")), "none": partial(run, None)}, 1)
+        times = (f"{recording.n_pulses / rate[name]:.1f}" for name in ("csv", "none"))
+        table("Solent", "with CSV", "without", "ratio", "bar", "met")
+        row("seconds", *times, *verdict(rate["none"] / rate["csv"], 1.5, at_most=True))
 
 
 def service(rounds: int) -> None:
@@ -184,7 +230,7 @@ def service(rounds: int) -> None:
         row(
             f"{count} pulse{'s' * (count > 1)} a message",
             *figures,
-            *verdict(rate.ratio, 0.5),
+            *verdict(rate.ratio, 0.5 if count == 1 else 0.6),
             rate.lost,
         )
     delay = transport.latency()
@@ -197,7 +243,7 @@ def service(rounds: int) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (detectors, without_avx512, tracking, widths, memory, start_up, service)
+    for part in (detectors, without_avx512, tracking, growth, first_run, writing, service)
 }
 
 
@@ -211,7 +257,7 @@ def processor() -> str:
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option("--rounds", default=15, show_default=True)
+@click.option("--rounds", default=9, show_default=True)
 @click.option("--quiet", is_flag=True, help="Leave out the line that names the machine.")
 def main(parts: tuple[str, ...], rounds: int, quiet: bool) -> None:
     """Print the tables of docs/speed.md: all of them, or the PARTS named."""

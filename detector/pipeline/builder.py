@@ -13,7 +13,7 @@ from detector.config.detection import Settings
 from detector.config.methods import METHOD_MODULES
 from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
-from detector.pipeline.cfar import Cfar
+from detector.pipeline.cfar import Cfar, Transform
 from detector.pipeline.loop import Loop
 from detector.pipeline.pieces import Stages, threads_for
 from detector.thresholds.threshold import Threshold, ThresholdOptions
@@ -65,12 +65,12 @@ def build(settings: Settings, pulses: Layout) -> Search:
         from detector.observation import Observer
 
         return Observer(settings, pulses)
-    transform, layout = None, pulses
+    transform: Transform | None = None
     if settings.doppler_bins or pulses.n_channels > 1:
-        from detector.doppler import transform_for
+        from detector.doppler import transform_for  # loads its kernels
 
         transform = transform_for(settings, pulses)
-        layout = transform.layout
+    layout = transform.layout if transform else pulses
     interval = interval_looks(settings.decimation, layout.look_pulses)
     n_threads = threads_for(settings.threads, layout.width)
     new_stages = partial(_stages, settings, n_threads)

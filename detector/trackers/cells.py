@@ -25,11 +25,10 @@ from detector.trackers.storage import (
 from ingest import lanes
 from ingest.compiled import inline, named_kernel
 from ingest.lanes import (
-    WIDE,
     WIDTH,
     Lanes,
-    load_some_wide,
-    load_wide,
+    load,
+    load_some,
     smaller,
     store,
     store_some,
@@ -51,16 +50,14 @@ RECURSION = (VARIANCE, K, ALPHA, BETA, AVERAGED, IN_USE)
 @inline
 def _recurse(tiles: np.ndarray, at: int, power: Lanes) -> None:
     """variance = k + alpha * variance + beta * power, with the coefficients as they stand."""
-    variance = load_wide(tiles, at + VARIANCE)
-    running = load_wide(tiles, at + AVERAGED) >= YOUNG
+    variance = load(tiles, at + VARIANCE)
+    running = load(tiles, at + AVERAGED) >= YOUNG
     store(tiles, at + IN_USE, where(running, RESTING_MARGIN * variance, np.inf))
-    driven = load_wide(tiles, at + K) + load_wide(tiles, at + BETA) * smaller(
-        power, ECHO_CLIP * variance
-    )
+    driven = load(tiles, at + K) + load(tiles, at + BETA) * smaller(power, ECHO_CLIP * variance)
     store(
         tiles,
         at + VARIANCE,
-        where(power > 0, driven + load_wide(tiles, at + ALPHA) * variance, variance),
+        where(power > 0, driven + load(tiles, at + ALPHA) * variance, variance),
     )
 
 
@@ -68,13 +65,13 @@ def _recurse(tiles: np.ndarray, at: int, power: Lanes) -> None:
 def _attend_young(tiles: np.ndarray, at: int, count: Lanes, mean: Lanes) -> None:
     """Let the `mean` of `count` samples stand in for a filter that has not started, with about the
     margin that so few need; and go on counting the samples of one that has."""
-    in_use, running = load_wide(tiles, at + IN_USE), load_wide(tiles, at + WAIT) == 0
+    in_use, running = load(tiles, at + IN_USE), load(tiles, at + WAIT) == 0
     stand_in = (in_use == np.inf) & (count >= EARLY)
     store(tiles, at + IN_USE, where(stand_in, mean + mean * 7 / count, in_use))
     store(
         tiles,
         at + AVERAGED,
-        where(running, smaller(count + 1, YOUNG), load_wide(tiles, at + AVERAGED)),
+        where(running, smaller(count + 1, YOUNG), load(tiles, at + AVERAGED)),
     )
 
 
@@ -100,25 +97,25 @@ def across_cells(name: str, learn: Any) -> Any:
             for row in range((phase + n_looks + decimation - 1) // decimation):
                 look, update = row * decimation - phase, first_look // decimation + row
                 resting = dwells & (update // BURST % REST != 0)
-                for lane in range(0, width, WIDE):
+                for lane in range(0, width, WIDTH):
                     at = index * TILE_SIZE + lane
                     if look >= 0:
-                        kept = load_some_wide(power, look * n_cells + left + lane, width - lane)
+                        kept = load_some(power, look * n_cells + left + lane, width - lane)
                         if resting and lanes.every(
-                            (load_wide(tiles, at + AVERAGED) >= YOUNG) | (kept == 0)
+                            (load(tiles, at + AVERAGED) >= YOUNG) | (kept == 0)
                         ):
                             _recurse(tiles, at, kept)
                         else:
                             count, mean = (
-                                load_wide(tiles, at + AVERAGED),
-                                load_wide(tiles, at + LEVEL),
+                                load(tiles, at + AVERAGED),
+                                load(tiles, at + LEVEL),
                             )
                             restarts[index] += learn(tiles, at, kept, kept, tuning)
                             if dwells:
                                 _attend_young(tiles, at, count, mean)
                             if update % SETTLE_EVERY == 0:
                                 settle(tiles, at)
-                    in_use = load_wide(tiles, at + IN_USE)
+                    in_use = load(tiles, at + IN_USE)
                     store_some(levels, row * n_cells + left + lane, in_use, width - lane)
                 if look >= 0:
                     probe = width // 2

@@ -30,7 +30,7 @@ from detector.trackers.storage import (
 )
 from ingest import lanes
 from ingest.compiled import aligned_zeros, inline, lean_kernel, named_kernel
-from ingest.lanes import WIDE, WIDTH, Lanes, load, load_some, smaller, store, store_some, where
+from ingest.lanes import WIDTH, Lanes, load, load_some, smaller, store, store_some, where
 
 DRIFT = 1e-7
 LEVEL_DRIFT = 1e-5
@@ -140,11 +140,11 @@ def along_range(name: str, learn: Any) -> Any:
         newest: np.ndarray,
         tuning_values: np.ndarray,
     ) -> None:
-        """Learn from one kept look: 32 bands side by side, each along its own cells."""
+        """Learn from one kept look: 16 bands side by side, each along its own cells."""
         tuning = unpack(tuning_values)
         for cell in range(BAND):
             newest[0] = (newest[0] + 1) % (INNOVATION_WINDOW + 1)
-            for band in range(0, kept.shape[1] // BAND, WIDE):
+            for band in range(0, kept.shape[1] // BAND, WIDTH):
                 tile, lane, place = band // LANES, band % LANES, band * BAND + cell
                 if lane == 0:
                     surprise = kept[0, place] - tiles[tile, VARIANCE]
@@ -176,7 +176,7 @@ class ProfileBank(Bank):
         self._profile = RangeProfile(n_profiles, n_cells, options.steady)
         self._lines = np.ones((n_profiles, options.guard_cells + 1 + n_bands * BAND), np.float32)
         self._last = np.ones(n_profiles, np.float32)
-        self._kept = aligned_zeros((2, -(-self._n_bands // WIDE) * WIDE * BAND))
+        self._kept = aligned_zeros((2, -(-self._n_bands // WIDTH) * WIDTH * BAND))
         self._decimation = options.decimation
         self._run = run
 

@@ -1,6 +1,6 @@
 """Where filters are kept: 64 to a flat tile, each quantity at a constant offset.
 
-32 filters are stepped at once, as lanes. `at` is the flat index of the first one's variance.
+Sixteen filters are stepped at once, as lanes. `at` is the flat index of the first one's variance.
 """
 
 from typing import Any
@@ -18,7 +18,7 @@ from detector.trackers.safeguards import (
 )
 from ingest import lanes
 from ingest.compiled import aligned_zeros, inline, subroutine
-from ingest.lanes import Lanes, load_wide, store, where
+from ingest.lanes import Lanes, load, store, where
 
 LANES = 64
 VARIANCE, K, ALPHA, BETA = (field * LANES for field in range(4))
@@ -66,9 +66,9 @@ def _supervise(tiles: np.ndarray, at: int, power: Lanes, waiting: Lanes, lost: L
     """Average one more sample where `waiting`, and start a filter on its last; begin to average
     anew where a filter is `lost`. Gives the number of those."""
     wait, count, level = (
-        load_wide(tiles, at + WAIT),
-        load_wide(tiles, at + AVERAGED),
-        load_wide(tiles, at + LEVEL),
+        load(tiles, at + WAIT),
+        load(tiles, at + AVERAGED),
+        load(tiles, at + LEVEL),
     )
     level = where(waiting, level + (power - level) / (count + 1), level)
     store(tiles, at + WAIT, where(lost, REWARM, where(waiting, wait - 1, wait)))
@@ -89,15 +89,15 @@ def _supervise(tiles: np.ndarray, at: int, power: Lanes, waiting: Lanes, lost: L
 
 @inline
 def _four(tiles: np.ndarray, at: int) -> tuple[Lanes, ...]:
-    one, two = load_wide(tiles, at), load_wide(tiles, at + LANES)
-    return one, two, load_wide(tiles, at + 2 * LANES), load_wide(tiles, at + 3 * LANES)
+    one, two = load(tiles, at), load(tiles, at + LANES)
+    return one, two, load(tiles, at + 2 * LANES), load(tiles, at + 3 * LANES)
 
 
 @inline
 def settle(tiles: np.ndarray, at: int) -> None:
     for offset in range(at, at + 2 * LANES, LANES):
-        slow = load_wide(tiles, offset + SETTLED)
-        store(tiles, offset + SETTLED, slow + SETTLING * (load_wide(tiles, offset + ALPHA) - slow))
+        slow = load(tiles, offset + SETTLED)
+        store(tiles, offset + SETTLED, slow + SETTLING * (load(tiles, offset + ALPHA) - slow))
 
 
 def learner(step: Any) -> Any:
@@ -106,8 +106,8 @@ def learner(step: Any) -> Any:
         """One sample for each filter, none where `power` is 0; gives the number of restarts."""
         terms = at + COVARIANCE
         p = _four(tiles, terms) + _four(tiles, terms + 4 * LANES)
-        p = p + (load_wide(tiles, terms + 8 * LANES), load_wide(tiles, terms + 9 * LANES))  # noqa: RUF005
-        state, wait = (_four(tiles, at), p, _four(tiles, at + LEVEL)), load_wide(tiles, at + WAIT)
+        p = p + (load(tiles, terms + 8 * LANES), load(tiles, terms + 9 * LANES))  # noqa: RUF005
+        state, wait = (_four(tiles, at), p, _four(tiles, at + LEVEL)), load(tiles, at + WAIT)
         store(tiles, at + IN_USE, where(wait == 0, with_margin(state), np.inf))
         active, waiting = (wait == 0) & (power > 0), (wait > 0) & (power > 0)
         state, _, _ = step(state, power, driver, tuning)

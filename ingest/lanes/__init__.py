@@ -36,14 +36,12 @@ from ingest.lanes.functions import (
     total,
     where,
 )
-from ingest.lanes.kinds import WIDE, WIDTH, Lanes
+from ingest.lanes.kinds import WIDTH, Lanes
 from ingest.lanes.memory import (
     get,
     load,
     load_apart,
     load_some,
-    load_some_wide,
-    load_wide,
     prefetch,
     put,
     store,

@@ -72,7 +72,7 @@ def where(typing: Any, condition: Any, one: Any, other: Any) -> Any:
 
     kind = _float_kind(one, other)
     if isinstance(condition, MaskType) and not isinstance(kind, LanesType):
-        kind = LanesType(types.float32, condition.width)
+        kind = LanesType(types.float32)
     return kind(condition, one, other), emit
 
 
@@ -111,7 +111,7 @@ def bits(typing: Any, mask: Any) -> Any:
     """A mask as an integer, lane 0 in the lowest bit."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64))
+        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64))
 
     return types.int64(mask), emit
 
@@ -209,7 +209,9 @@ def shuffle(order: Sequence[int]) -> Any:
     """A function of two values whose lane i is lane order[i] of the 32 that they have together."""
 
     def typed(typing: Any, one: Any, other: Any) -> Any:
-        return one(one, other), lambda _, builder, __, values: shuffled(builder, *values, order)
+        return one(one, other), lambda _, builder, __, values: shuffled(
+            builder, values[0], values[1], order
+        )
 
     return intrinsic(typed)
 

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-WIDTH, WIDE = 16, 32
+WIDTH = 16
 
 Lanes = Any
 """For annotations: the type exists only in compiled code."""
@@ -18,15 +18,14 @@ INT32 = ir.IntType(32)
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: Any, width: int = WIDTH) -> None:
-        self.dtype, self.width = dtype, width
-        super().__init__(f"lanes({dtype}, {width})")
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"lanes({dtype})")
 
 
 class MaskType(types.Type):
-    def __init__(self, width: int = WIDTH) -> None:
-        self.width = width
-        super().__init__(f"lane_mask({width})")
+    def __init__(self) -> None:
+        super().__init__("lane_mask")
 
 
 @register_model(LanesType)
@@ -38,16 +37,16 @@ class _Model(models.PrimitiveModel):
             if isinstance(kind, MaskType)
             else manager.lookup(kind.dtype).get_value_type()
         )
-        super().__init__(manager, kind, ir.VectorType(lane, kind.width))
+        super().__init__(manager, kind, ir.VectorType(lane, WIDTH))
 
 
 def shuffled(builder: Any, one: Any, other: Any, order: Sequence[int]) -> Any:
     return builder.shuffle_vector(one, other, ir.VectorType(INT32, len(order))(list(order)))
 
 
-def _repeated(builder: Any, value: Any, width: int) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, width)(ir.Undefined), value, INT32(0))
-    return shuffled(builder, first, first, [0] * width)
+def _repeated(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, WIDTH)(ir.Undefined), value, INT32(0))
+    return shuffled(builder, first, first, [0] * WIDTH)
 
 
 def common(*kinds: Any) -> Any:
@@ -64,7 +63,7 @@ def as_kind(context: Any, builder: Any, kinds: Any, values: Any, result: Any) ->
             return context.cast(builder, value, kind, result)
         if isinstance(kind, LanesType):
             return value
-        return _repeated(builder, context.cast(builder, value, kind, result.dtype), result.width)
+        return _repeated(builder, context.cast(builder, value, kind, result.dtype))
 
     return list(map(converted, values, kinds))
 
@@ -74,7 +73,7 @@ def _define(function: Any, compares: bool, emit: Callable[..., Any]) -> None:
 
     def typer(one: Any, other: Any) -> Any:
         kind = common(one, other)
-        return MaskType(kind.width) if kind and compares else kind
+        return MaskType() if kind and compares else kind
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(
@@ -131,18 +130,14 @@ def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
 
 
 def suffix(kind: Any) -> str:
-    return (
-        f"v{kind.width}f{kind.dtype.bitwidth}"
-        if isinstance(kind, LanesType)
-        else f"f{kind.bitwidth}"
-    )
+    return f"v{WIDTH}f{kind.dtype.bitwidth}" if isinstance(kind, LanesType) else f"f{kind.bitwidth}"
 
 
-def first_lanes(context: Any, builder: Any, kind: Any, count: Any, width: int = WIDTH) -> Any:
-    count = _repeated(builder, context.cast(builder, count, kind, types.int32), width)
-    return builder.icmp_signed("<", ir.VectorType(INT32, width)(list(range(width))), count)
+def first_lanes(context: Any, builder: Any, kind: Any, count: Any) -> Any:
+    count = _repeated(builder, context.cast(builder, count, kind, types.int32))
+    return builder.icmp_signed("<", ir.VectorType(INT32, WIDTH)(list(range(WIDTH))), count)
 
 
 def all_set(builder: Any, mask: Any) -> Any:
-    word = ir.IntType(mask.type.count)
+    word = ir.IntType(WIDTH)
     return builder.icmp_unsigned("==", builder.bitcast(mask, word), word(-1))

@@ -7,14 +7,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ingest.lanes.kinds import INT32, WIDE, WIDTH, LanesType, all_set, call, first_lanes, suffix
+from ingest.lanes.kinds import INT32, WIDTH, LanesType, all_set, call, first_lanes, suffix
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, width: int = WIDTH) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = signature.args[0]
     data = context.make_array(array)(context, builder, values[0]).data
     index = context.cast(builder, values[1], signature.args[1], types.intp)
-    vector = context.get_value_type(LanesType(array.dtype, width))
+    vector = context.get_value_type(LanesType(array.dtype))
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
@@ -24,39 +24,32 @@ def _is_flat(array: Any) -> bool:
     )
 
 
-def _loaders(width: int) -> tuple[Any, Any]:
-    def whole(typing: Any, array: Any, at: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return builder.load(_address(context, builder, signature, values, width), align=4)
+@intrinsic
+def load(typing: Any, array: Any, at: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
 
-        return (LanesType(array.dtype, width)(array, at), emit) if _is_flat(array) else None
-
-    def some(typing: Any, array: Any, at: Any, count: Any) -> Any:
-        """The first `count` lanes, which may be too many or under 1; the rest are 0."""
-
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            place = _address(context, builder, signature, values, width)
-            mask = first_lanes(context, builder, signature.args[2], values[2], width)
-            vector = context.get_value_type(signature.return_type)
-            name = f"llvm.masked.load.{suffix(signature.return_type)}.p0"
-            return call(builder, name, vector, place, INT32(4), mask, vector(None))
-
-        return (LanesType(array.dtype, width)(array, at, count), emit) if _is_flat(array) else None
-
-    return intrinsic(whole), intrinsic(some)
+    return (LanesType(array.dtype)(array, at), emit) if _is_flat(array) else None
 
 
-load, load_some = _loaders(WIDTH)
-# Twice as many, for a long chain of operations: one half is worked on while the other waits.
-load_wide, load_some_wide = _loaders(WIDE)
+@intrinsic
+def load_some(typing: Any, array: Any, at: Any, count: Any) -> Any:
+    """The first `count` lanes, which may be too many or under 1; the rest are 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _address(context, builder, signature, values)
+        mask = first_lanes(context, builder, signature.args[2], values[2])
+        vector = context.get_value_type(signature.return_type)
+        name = f"llvm.masked.load.{suffix(signature.return_type)}.p0"
+        return call(builder, name, vector, place, INT32(4), mask, vector(None))
+
+    return (LanesType(array.dtype)(array, at, count), emit) if _is_flat(array) else None
 
 
 @intrinsic
 def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(
-            values[2], _address(context, builder, signature, values, value.width), align=4
-        )
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
 
     fits = _is_flat(array) and isinstance(value, LanesType) and value.dtype == array.dtype
     return (types.void(array, at, value), emit) if fits else None
@@ -67,13 +60,13 @@ def store_some(typing: Any, array: Any, at: Any, value: Any, count: Any) -> Any:
     """Write the first `count` lanes. Only a tail uses a masked store, which is slow on AMD."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = _address(context, builder, signature, values, value.width)
-        whole = builder.icmp_signed(">=", values[3], values[3].type(value.width))
+        place = _address(context, builder, signature, values)
+        whole = builder.icmp_signed(">=", values[3], values[3].type(WIDTH))
         with builder.if_else(whole, likely=True) as (all_lanes, some_lanes):
             with all_lanes:
                 builder.store(values[2], place, align=4)
             with some_lanes:
-                mask = first_lanes(context, builder, signature.args[3], values[3], value.width)
+                mask = first_lanes(context, builder, signature.args[3], values[3])
                 name = f"llvm.masked.store.{suffix(signature.args[2])}.p0"
                 call(builder, name, ir.VoidType(), values[2], place, INT32(4), mask)
 
@@ -102,18 +95,18 @@ def put(typing: Any, array: Any, at: Any, value: Any) -> Any:
 
 @intrinsic
 def load_apart(typing: Any, array: Any, at: Any, step: Any) -> Any:
-    """Wide lanes of values that lie `step` apart."""
+    """Sixteen values that lie `step` apart."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = context.get_value_type(signature.return_type)(ir.Undefined)
         place = _address(context, builder, signature, values)
         place = builder.bitcast(place, result.type.element.as_pointer())
-        for lane in range(WIDE):
+        for lane in range(WIDTH):
             result = builder.insert_element(result, builder.load(place), INT32(lane))
             place = builder.gep(place, [values[2]])
         return result
 
-    return LanesType(array.dtype, WIDE)(array, at, types.intp), emit
+    return LanesType(array.dtype)(array, at, types.intp), emit
 
 
 @intrinsic
@@ -121,7 +114,7 @@ def store_each(typing: Any, array: Any, at: Any, step: Any, parts: Any, mask: An
     """Write a tuple of lanes `step` apart, but only those lanes in which the mask holds."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        first = _address(context, builder, signature, values, mask.width)
+        first = _address(context, builder, signature, values)
         flat = builder.bitcast(first, context.get_value_type(array.dtype).as_pointer())
         pairs = [
             (
