@@ -153,7 +153,7 @@ class Balance:
         """The offset of I and of Q, then the symmetric matrix applied after them: II, IQ, QQ."""
         self._probes = new_probes(n_cells)
         self._roving = self._probes[-1]
-        self._earlier = np.zeros(n_cells, np.complex128)  # the pulse of the last search
+        self._earlier = np.zeros(2 * n_cells)  # the pulse of the last search
         self._clock = np.zeros(2, np.int64)  # intervals closed; whether this one has had pulses
         self._live, self._work = np.empty((5, PROBES + 1)), np.empty(PROBES + 4)
 
@@ -168,13 +168,13 @@ class Balance:
         if not self._clock[1]:
             self._clock[1] = 1
             if self._clock[0] % SEARCH_EVERY == 0 or self._clock[0] < SEARCH_EVERY:
-                self._search(pulses[0].astype(np.float64).view(np.complex128))
+                self._search(pulses[0])
         _observe(pulses, self.correction, self._probes)
 
     def _search(self, pulse: np.ndarray) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            moved = pulse - self._earlier
-            change = moved.real**2 + moved.imag**2
+            moved = np.square(pulse - self._earlier)
+            change = moved[::2] + moved[1::2]
         cell, self._earlier[:] = change.argmax(), pulse
         if STRONGER * self._roving["power"] < change[cell] < np.inf and self._clock[0]:
             self._probes[-1] = 0
@@ -194,6 +194,6 @@ class Balance:
         return {
             "correction": self.correction,
             "probes": self._probes.view(np.float64).reshape(len(self._probes), -1),
-            "earlier_pulse": self._earlier.view(np.float64),
+            "earlier_pulse": self._earlier,
             "balance_clock": self._clock,
         }

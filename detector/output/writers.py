@@ -2,7 +2,6 @@
 
 import csv
 import json
-import os
 import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
+from detector.output.replacing import replacing
 from detector.output.sigmf_annotations import annotated
 from ingest.errors import InputError
 from ingest.files import Recording
@@ -177,17 +177,6 @@ def _replacing(path: Path) -> Iterator[TextIO]:
     elif path.is_symlink() or (path.exists() and not path.is_file()):  # such as /dev/stdout
         with path.open("w", newline="") as file:
             yield file
-    elif not path.parent.is_dir():
-        raise InputError(f"there is no folder {path.parent} for {path.name}")
     else:
-        scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
-        try:
-            with scratch.open("w", newline="") as file:
-                yield file
-            scratch.replace(path)
-        except OSError as error:
-            if error.filename == str(scratch):
-                error.filename = str(path)
-            raise
-        finally:
-            scratch.unlink(missing_ok=True)
+        with replacing(path) as scratch, scratch.open("w", newline="") as file:
+            yield file

@@ -1,7 +1,7 @@
 """The threshold of one stream: its parts, and when each is renewed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 
@@ -17,16 +17,17 @@ from detector.thresholds.spatial import NO_CELLS, SpatialReference
 from detector.thresholds.tail import count_over, counts_above
 from detector.thresholds.tuning import ACQUISITION, ENOUGH, HOLD_OFF
 
-CLOCK = np.dtype(
-    [
-        ("intervals", np.float64),
-        ("ticks", np.float64),
-        ("samples", np.float64),  # the most that a calibration has had
-        ("unfiled", np.float64),  # this and the next two count memories gone by
-        ("unmatured", np.float64),
-        ("period_ticks", np.float64),  # of the present hold-off period
-    ]
-)
+
+@dataclass(slots=True)
+class Clock:
+    """Stored as an array, in this order."""
+
+    intervals: float = 0
+    ticks: float = 0
+    samples: float = 0  # the most that a calibration has had
+    unfiled: float = 0  # memories gone by since counts were last filed
+    unmatured: float = 0  # and since they last joined the memory
+    period_ticks: float = 0  # of the present hold-off period
 
 
 @dataclass(frozen=True)
@@ -66,18 +67,17 @@ class Threshold:
         self._counts = Counts(1 + self._spatial_test, regions.count, options.n_threads)
         self._calibration = Calibration(regions, options.pfa, options.textbook)
         self._factors = self._calibration.factors
-        self._clock_table = np.zeros(1, CLOCK)
-        self._clock = self._clock_table[0]
+        self._clock, self._stored_clock = Clock(), np.zeros(len(fields(Clock)))
         self._first_region, self.warm = 0, False
         self._swept = np.zeros(regions.in_layer, np.bool_)  # whether the antenna has been through
-        self._clock["samples"] = 0 if learns else ENOUGH
+        self._clock.samples = 0 if learns else ENOUGH
         self._start_factors()
-        self.resume()
+        self._refresh()
 
     @property
     def age(self) -> int:
         """Update intervals seen."""
-        return int(self._clock["intervals"])
+        return int(self._clock.intervals)
 
     @property
     def factor(self) -> float:
@@ -155,13 +155,13 @@ class Threshold:
         """Learn from the looks since the last call, which took `pace` ticks and turned through
         `scans`. Gives the cells whose clutter has stepped."""
         clock = self._clock
-        clock["intervals"] += 1
-        clock["ticks"] += pace
-        clock["period_ticks"] += pace
+        clock.intervals += 1
+        clock.ticks += pace
+        clock.period_ticks += pace
         # A young memory is short, to forget how the trackers fared while they were settling.
         youth = scans / tuning.MEMORY_SCANS if self._rotating else 4 / self.age
-        clock["unfiled"] += (gone := max(n_looks / self._options.memory_looks, youth))
-        clock["unmatured"] += gone
+        clock.unfiled += (gone := max(n_looks / self._options.memory_looks, youth))
+        clock.unmatured += gone
 
         stepped, regate = NO_CELLS, False
         if not self._watches_cells:
@@ -169,22 +169,22 @@ class Threshold:
         else:
             stepped, regate = self._watch_cells(n_looks, pace)
 
-        period_ends = clock["period_ticks"] >= HOLD_OFF
+        period_ends = clock.period_ticks >= HOLD_OFF
         if (
             thresholded
         ):  # such video has no tail to learn, and the spatial test would fire on all land
             self._calibration.use_textbook()
             self._counts.fresh[...] = 0
-            clock["samples"] = max(clock["samples"], ENOUGH)
+            clock.samples = max(clock.samples, ENOUGH)
         elif period_ends or not self.warm or self.age % self._check_every() == 0:
             self._file()
             if period_ends:
-                self._counts.mature(self._kept("unmatured", samples(self._counts.matured)))
-                clock["period_ticks"] = 0
+                self._counts.mature(self._kept(clock.unmatured, samples(self._counts.matured)))
+                clock.period_ticks = clock.unmatured = 0
             regate |= self._calibrate(anew=period_ends)
         if regate or thresholded:
             self._set_gates()
-        self.warm = bool(clock["samples"] >= ENOUGH)
+        self.warm = bool(clock.samples >= ENOUGH)
         return stepped
 
     def _check_every(self) -> int:
@@ -199,15 +199,14 @@ class Threshold:
             self._counts.discard(self._regions.in_all_layers(spoilt))
         return stepped, self._spatial_test and (renewed or changed)
 
-    def _kept(self, since: str, n_samples: float) -> float:
+    def _kept(self, gone: float, n_samples: float) -> float:
         """Old counts fade with time, but no faster than new ones replace them."""
-        gone, self._clock[since] = self._clock[since], 0
         return math.exp(-min(gone, n_samples / self._memory_samples))
 
     def _file(self) -> None:
-        if self._clock["ticks"] < ACQUISITION and self.warm and not self._rotating:
-            self._counts.fade_newest(self._kept("unfiled", self._counts.fresh_samples()))
-        self._clock["unfiled"] = 0
+        if self._clock.ticks < ACQUISITION and self.warm and not self._rotating:
+            self._counts.fade_newest(self._kept(self._clock.unfiled, self._counts.fresh_samples()))
+        self._clock.unfiled = 0
         self._counts.file()
 
     def calibrate(self, with_fresh: bool = False) -> None:
@@ -217,15 +216,15 @@ class Threshold:
         if not self._options.calibrate:
             self._start_factors()
         self._calibrate(anew=True)
-        self.resume()
+        self._refresh()
 
     def _calibrate(self, anew: bool) -> bool:
         """True if the factors have changed. Unless `anew`, the memory is as it was last time."""
         calibration, clock, counts = self._calibration, self._clock, self._counts.memory
         if not self._options.calibrate:
-            clock["samples"] = max(clock["samples"], ENOUGH * bool(self._counts.waiting.any()))
+            clock.samples = max(clock.samples, ENOUGH * bool(self._counts.waiting.any()))
             return False
-        acquiring = clock["ticks"] < ACQUISITION
+        acquiring = clock.ticks < ACQUISITION
         wanting = self._alone or self._rotating or acquiring or samples(counts) < ENOUGH
         if not (anew or wanting):
             return calibration.meet_surge(counts_above(self._counts.newest(OWN)))
@@ -242,17 +241,17 @@ class Threshold:
             calibration.solve_spatial(above[SPATIAL], acquiring and self._censor.has_suspects)
         else:
             calibration.solve_own(above[OWN])
-        if clock["ticks"] >= 2 * HOLD_OFF:  # until then the newest counts are all there are
+        if clock.ticks >= 2 * HOLD_OFF:  # until then the newest counts are all there are
             calibration.meet_surge(counts_above(newest[OWN]))
         if self._rotating:
             if not self._swept.all():
                 calibration.borrow_whole(above[OWN], np.resize(~self._swept, self._regions.count))
             factors.own[:] = self._regions.as_surroundings(factors.own, self._options.textbook)
-        clock["samples"] = max(clock["samples"], n_samples)
+        clock.samples = max(clock.samples, n_samples)
         if factors.own.max() < tuning.LEAST_FACTOR:
             self._start_factors()
             self._counts.clear()
-            clock["samples"] = 0
+            clock.samples = 0
         return True
 
     def _start_factors(self) -> None:
@@ -283,19 +282,25 @@ class Threshold:
     def take_over(self, other: "Threshold") -> None:
         """Start from the factor of a threshold whose regions were different."""
         self._factors.own[:] = other.factor
-        self._clock["samples"] = other._clock["samples"]
-        self.resume()
+        self._clock.samples = other._clock.samples
+        self._refresh()
 
     def resume(self) -> None:
+        """Go on from arrays that were written into."""
+        self._clock = Clock(*self._stored_clock.tolist())
         self._reference.resume()
+        self._refresh()
+
+    def _refresh(self) -> None:
         self._set_gates()
-        self.warm = bool(self._clock["samples"] >= ENOUGH)
+        self.warm = bool(self._clock.samples >= ENOUGH)
 
     def arrays(self) -> dict[str, np.ndarray]:
+        self._stored_clock[:] = astuple(self._clock)
         own = {
             "region_factors": self._calibration.table,
             "cell_table": self._cells.table,
             "swept": self._swept,
-            "times": self._clock_table.view(np.float64),
+            "times": self._stored_clock,
         }
         return own | self._counts.arrays() | self._censor.arrays()

@@ -38,10 +38,20 @@ def load_some(typing: Any, array: Any, at: Any, count: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = _address(context, builder, signature, values)
-        mask = first_lanes(context, builder, signature.args[2], values[2])
         vector = context.get_value_type(signature.return_type)
-        name = f"llvm.masked.load.{suffix(signature.return_type)}.p0"
-        return call(builder, name, vector, place, INT32(4), mask, vector(None))
+        result = cgutils.alloca_once(builder, vector)
+        count = context.cast(builder, values[2], signature.args[2], types.intp)
+        whole = builder.icmp_signed(">=", count, count.type(WIDTH))
+        with builder.if_else(whole, likely=True) as (all_lanes, some_lanes):
+            with all_lanes:
+                builder.store(builder.load(place, align=4), result)
+            with some_lanes:
+                mask = first_lanes(context, builder, types.intp, count)
+                name = f"llvm.masked.load.{suffix(signature.return_type)}.p0"
+                builder.store(
+                    call(builder, name, vector, place, INT32(4), mask, vector(None)), result
+                )
+        return builder.load(result)
 
     return (LanesType(array.dtype)(array, at, count), emit) if _is_flat(array) else None
 

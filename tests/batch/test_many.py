@@ -61,6 +61,11 @@ def test_a_pattern_also_serves_one_file(cli, files, tmp_path):
     assert (tmp_path / "out/scans.csv").read_text() == cli.run("detect", files[2]).stdout
 
 
+def hear_ctrl_c():
+    """A shell's background job inherits an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_leaves_no_worker_and_no_output(tmp_path, number):
     with open(tmp_path / "a.cu8", "wb") as file:
@@ -69,7 +74,9 @@ def test_a_stopped_run_leaves_no_worker_and_no_output(tmp_path, number):
         (tmp_path / f"{name}.cu8").symlink_to(tmp_path / "a.cu8")
     flags = ["--cells", "64", "--jobs", "2", "--output", tmp_path / "out/{name}.csv"]
     command = [sys.executable, "-m", "detector.cli", "detect", *tmp_path.glob("*.cu8"), *flags]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
+    ) as run:
         try:
             until(lambda: len(list(tmp_path.glob("out/*"))) == 2)
         finally:

@@ -1,6 +1,5 @@
 """Chooses the view that suits a recording, feeds it, and writes the file."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from detector.contacts import Contact
 from detector.data.results import Detections
 from detector.output.picture.charts import Charts
 from detector.output.picture.plan import Plan
+from detector.output.replacing import replacing
 from detector.plots import Plot
 from ingest.block import PulseBlock
 from ingest.errors import InputError
@@ -79,22 +79,11 @@ def check_picture(path: Path) -> None:
 def open_picture(path: Path, recording: Recording) -> Iterator[Picture]:
     """The file appears, whole, when the `with` ends well."""
     check_picture(path)
-    if not path.parent.is_dir():
-        raise InputError(f"there is no folder {path.parent} for {path.name}")
     if path.is_dir():
         raise InputError(f"{path} is a folder")
     if path.exists() and path.samefile(recording.path):
         raise InputError(f"{path} is the recording itself: choose another output")
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        scratch.touch()
+    with replacing(path) as scratch:
         picture = Picture(recording)
         yield picture
         picture.save(scratch, path.suffix[1:].lower())
-        scratch.replace(path)
-    except OSError as error:
-        if error.filename == str(scratch):
-            error.filename = str(path)
-        raise
-    finally:
-        scratch.unlink(missing_ok=True)
