@@ -26,21 +26,26 @@ LONE_RISE = np.log(10)  # one pulse this far up, out of the blue, is left to the
 LEAST_SCATTER = 0.02
 
 RECENT_LEVEL, SLOW_LEVEL, AGE, SPARE = (row * WIDTH for row in range(4))
-STEADY, ACTIVITY, USUAL_SCATTER, USUAL_DRIFT, UNREST, ANCHOR, PULSES = range(7)
+STEADY, ACTIVITY, USUAL_SCATTER, USUAL_DRIFT, LAST_SCATTER, UNREST, ANCHOR, WAS_LONE, PULSES = (
+    range(9)
+)
 
 
 @subroutine
-def _winsorised(values: lanes.Lanes, usable: lanes.Lanes, segments: np.ndarray) -> tuple:
-    """The mean with an eighth clipped at each end, and the width of what is left."""
+def _winsorised(
+    values: lanes.Lanes, usable: lanes.Lanes, segments: np.ndarray, share: float
+) -> tuple:
+    """The mean with that `share` clipped at each end, and the width of what is left."""
     count = lanes.count_bits(lanes.bits(usable))
+    clipped = int(share * count)
     ranked = where(usable, values, np.inf)
     store(segments, SPARE, ranked)
     low = high = np.float32(-np.inf)
     for lane in range(WIDTH):
         value = segments[SPARE + lane]
         rank = lanes.count_bits(lanes.bits(ranked < value))
-        low = where(rank <= count // 8, larger(low, value), low)
-        high = where(rank < count - count // 8, larger(high, value), high)
+        low = where(rank <= clipped, larger(low, value), low)
+        high = where(rank < count - clipped, larger(high, value), high)
     return lanes.total(where(usable, smaller(larger(values, low), high), 0)) / count, high - low
 
 
@@ -75,20 +80,23 @@ def _follow(
         change = lanes.rough_log(power) - log_gain - recent
         if count >= WIDTH // 2:
             state[PULSES] = smaller(state[PULSES] + 1, SLOW)
-            mean, scatter = _winsorised(change, usable, segments)
+            mean, scatter = _winsorised(change, usable, segments, 1 / 8)
             most = 2 * larger(state[USUAL_SCATTER], LEAST_SCATTER) if state[PULSES] > 4 else np.inf
             state[USUAL_SCATTER] += (smaller(scatter, most) - state[USUAL_SCATTER]) / state[PULSES]
             # While the levels catch up with a shower, what is left of it would pass for gain.
-            state[UNREST] = larger(
-                state[UNREST] * (1 - 1 / ACTIVITY_MEMORY), scatter * (scatter > most)
-            )
+            lasting, state[LAST_SCATTER] = smaller(scatter, state[LAST_SCATTER]), scatter
+            state[UNREST] *= 1 - 1 / ACTIVITY_MEMORY
+            state[UNREST] = larger(state[UNREST], lasting * (lasting > most))
             surprise = _surprise(mean, larger(scatter, state[UNREST]), state[USUAL_SCATTER], count)
+            if scatter > most:  # a streak or an edge covers more than an eighth: go by the middle
+                mean, _ = _winsorised(change, usable, segments, 0.45)
             state[ACTIVITY] += (smaller(surprise, SURPRISE) - state[ACTIVITY]) / ACTIVITY_MEMORY
             active = state[ACTIVITY] > ACTIVE
-            weight = 0.0
+            lone = leave_streaks & (mean > LONE_RISE) & (not active) & (state[WAS_LONE] == 0)
+            weight, state[WAS_LONE] = 0.0, lone
             if active or surprise > SURPRISE:
                 weight = 1 - 1.5 / larger(state[ACTIVITY], surprise)
-                if active or mean < LONE_RISE or not leave_streaks:
+                if not lone:
                     log_gain += weight * mean
                     state[STEADY] += weight * mean / RECENT
             # A streak or a ship must not drag the levels; a shower takes some pulses longer.
@@ -102,7 +110,7 @@ def _follow(
                 change = change - bias + (state[ANCHOR] - common) * (RECENT / ANCHOR_MEMORY)
 
             if (first_pulse + pulse) % 4 == 0:
-                mean, scatter = _winsorised(recent - slow, usable, segments)
+                mean, scatter = _winsorised(recent - slow, usable, segments, 1 / 8)
                 state[USUAL_DRIFT] += (scatter - state[USUAL_DRIFT]) / smaller(state[PULSES], 64)
                 if _surprise(mean, scatter, state[USUAL_DRIFT], count) > SHIFT:
                     state[STEADY] += mean

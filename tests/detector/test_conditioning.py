@@ -11,6 +11,7 @@ GAINS_DB = {
     "alternating": 10.0 * (PULSES % 2),
     "one in four": -20.0 * (PULSES % 4 == 0),
     "AGC steps": 6.0 * (PULSES // 700 % 3),
+    "large steps": 12.0 * (PULSES // 333 % 2),
     "jitter": np.random.default_rng(0).uniform(-6, 6, len(PULSES)),
 }
 

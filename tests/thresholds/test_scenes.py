@@ -11,7 +11,7 @@ from tests.clutter import decisions, noise, tone
 SCAN = 1024
 
 
-@pytest.mark.parametrize(("name", "prf_hz"), [("rotating, noise", 1000), ("staring, noise", 4000)])
+@pytest.mark.parametrize(("name", "prf_hz"), [("rotating, noise", 4000), ("staring, noise", 1000)])
 def test_each_part_of_a_mixed_scene(name, prf_hz):
     parts = scenes.compare(scenes.scenes(prf_hz)[name], 1e-3, 6 * scenes.SCAN, 3 * scenes.SCAN)
     for ours, _, _ in parts.values():
