@@ -71,7 +71,7 @@ def sensitivity(folder: Path) -> None:
     rivals |= {"map of 32": replace(base, method="map"), "CA": replace(base, method="ca")}
     table("recording", "defaults, dB", "gain over map of 32", "over the best map", "over CA")
     for name, sea in seas(folder).items():
-        bursts = Bursts(scr_db=tuple(range(0, 28, 2)), trials=1500)
+        bursts = Bursts(scr_db=tuple(range(2, 28, 3)), trials=400)
         scores = evaluate(sea, base, detectors={"ours": base} | rivals, bursts=bursts).scores
         needed = {score.name: score.scr_for(0.5) for score in scores}
         best = min((rival for rival in rivals if "map" in rival), key=needed.__getitem__)
@@ -121,13 +121,13 @@ def _dwell_margins(detector: Detector, pulses: np.ndarray) -> np.ndarray:
     return margins.reshape(-1, DWELL, CELLS).max(axis=1)
 
 
-def signal_for_half(sea: np.ndarray, doppler_bins: int, trials: int = 1000) -> float:
+def signal_for_half(sea: np.ndarray, doppler_bins: int, trials: int = 250) -> float:
     """The dB over the mean clutter at which a steady echo of one dwell has a Pd of 0.5, with the
     threshold scaled to 1e-3 false alarms per cell and dwell."""
     settings = Settings(pfa=1e-3 / DWELL, doppler_bins=doppler_bins)
     bare = _dwell_margins(Detector.from_settings(CELLS, settings), sea)[WARM_UP // DWELL :]
     offset, rng = np.quantile(bare, 1 - 1e-3), np.random.default_rng(0)
-    detector, ratios = Detector.from_settings(CELLS, settings), np.arange(-24, 21, 2)
+    detector, ratios = Detector.from_settings(CELLS, settings), np.arange(-27, 16, 3)
     hits, rms = np.zeros(len(ratios)), sea.std()
     for start in DWELL * np.linspace(WARM_UP // DWELL, len(sea) // DWELL - 1, trials).astype(int):
         detector.process(sea[detector.next_pulse : start])
