@@ -143,7 +143,7 @@ def test_nothing_leaves_a_cell_dead(tracker, axis):
     power[:2000, 0], power[2000:4000, 1], power[3000:3100] = 0, 0, 0
     power[2500:2600, 2], power[2500:2600, 3], power[2500, 4] = np.nan, np.inf, -np.inf
     power[2500, 5], power[2500:2600, 6], power[2000:4000, 7] = 1e300, 1e-300, 1
-    power[4000:5000] *= 1e6
+    power[4000:5000, :20] *= 1e6  # in all the cells it would be a gain, and taken out
     power[-1] = 1
     power[-1, :8] = 100
     detector = Detector(40, tracker=tracker, axis=axis, pfa=1e-3, keep_targets=False)
@@ -152,7 +152,7 @@ def test_nothing_leaves_a_cell_dead(tracker, axis):
     assert np.isfinite(found.snr_db).all()
     assert detector.status().invalid_samples == 201
     if axis == "time":
-        assert detector.status().repairs >= 40
+        assert detector.status().repairs >= 20
         assert list(found.cell[found.pulse == 11_999]) == list(range(8))
 
 

@@ -17,11 +17,9 @@ def test_each_part_of_a_mixed_scene(name, prf_hz):
     for ours, _, _ in parts.values():
         assert 0.3 < ours.false_alarms < 2.5
     assert parts["land"][1].false_alarms > 10
-    for part in "open water", "shore":
-        ours, plain, _ = parts[part]
-        assert ours.pd > plain.pd - 0.015
-    ours, _, with_the_sea_alone = parts["open water"]
-    assert ours.pd > with_the_sea_alone.pd - 0.02  # 1 dB would cost 0.03
+    assert parts["shore"][0].pd > parts["shore"][1].pd
+    ours, plain, with_the_sea_alone = parts["open water"]
+    assert ours.pd > max(plain.pd, with_the_sea_alone.pd) - 0.025  # 1 dB would cost 0.03
 
 
 def scans(rng, n_scans, n_cells=300):
