@@ -16,6 +16,7 @@ from detector.batch.run import Summary, detect_recording, doubts_about
 from detector.config.detection import Settings
 from detector.contacts import ContactSettings
 from detector.plots import PlotSettings
+from ingest.cores import usable_cores
 from ingest.errors import InputError, MissingExtraError
 from ingest.files import ReadOptions, Recording, open_recording
 from ingest.wording import in_words
@@ -137,8 +138,7 @@ def plan(
 
 def run_here(method: Method, tasks: list[Task], jobs: int | None) -> Iterator[tuple[Task, Outcome]]:
     """Each task with its outcome, as it finishes."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    jobs = min(jobs or cores or 1, len(tasks))
+    jobs = min(jobs or usable_cores(), len(tasks))
     if jobs == 1:
         yield from ((task, method.apply(task)) for task in tasks)
         return

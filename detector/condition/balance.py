@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from ingest import lanes
+from ingest.bound import Bound, Slot
 from ingest.compiled import lean_kernel, subroutine
 
 PROBES = 15  # cells watched, spread along the pulse
@@ -23,6 +24,7 @@ JUMP_INTERVALS = 4  # that a probe's mean must stay astray, for the offset to ha
 SEARCH_EVERY = 4  # intervals between searches for the strongest moving echo
 STRONGER = 50.0  # times the power in its present cell, for the roving probe to move
 SIGNIFICANT = 16.0  # squared standard errors
+CLOSED, BEGUN = range(2)  # of the clock: intervals; whether this one has had pulses
 
 PROBE = np.dtype(
     [
@@ -57,8 +59,34 @@ def _common_offset(values: np.ndarray, count: int) -> float:
 
 
 @lean_kernel
-def _observe(pulses: np.ndarray, correction: np.ndarray, probes: np.ndarray) -> None:
-    """Add `pulses` (pulses, 2 * cells) to the sums of the current update interval."""
+def _observe(
+    pulses: np.ndarray,
+    correction: np.ndarray,
+    probes: np.ndarray,
+    roving: np.ndarray,
+    earlier: np.ndarray,
+    clock: np.ndarray,
+) -> None:
+    """Add `pulses` (pulses, 2 * cells) to the sums of the current update interval.
+
+    Now and then its first pulse is compared with the `earlier` one, and the last probe, whose
+    fields are `roving`, starts afresh where most has changed.
+    """
+    due = (clock[CLOSED] % SEARCH_EVERY == 0) | (clock[CLOSED] < SEARCH_EVERY)
+    if due & (clock[BEGUN] == 0) & (len(pulses) > 0):
+        most, place = -1.0, 0
+        for at in range(0, len(earlier), 2):
+            now_i, now_q = lanes.get(pulses, at), lanes.get(pulses, at + 1)
+            i, q = now_i - lanes.get(earlier, at), now_q - lanes.get(earlier, at + 1)
+            lanes.put(earlier, at, now_i)
+            lanes.put(earlier, at + 1, now_q)
+            if not i * i + q * q <= most:
+                most, place = lanes.smaller(i * i + q * q, np.inf), at
+        if (STRONGER * probes[-1].power < most) & (most < np.inf) & (clock[CLOSED] > 0):
+            for field in range(len(roving)):
+                roving[field] = 0
+            probes[-1].cell = place // 2
+    clock[BEGUN] |= len(pulses) > 0
     for pulse in range(len(pulses)):
         for index in range(len(probes)):
             probe = probes[index]
@@ -75,7 +103,7 @@ def _observe(pulses: np.ndarray, correction: np.ndarray, probes: np.ndarray) -> 
                 probe.sum_iq += i * q
 
 
-@lean_kernel
+@subroutine
 def _absorb(probes: np.ndarray, correction: np.ndarray, live: np.ndarray) -> int:
     """Move the sums into the running means. A column of `live` (5, probes) gets those of each probe
     that was not blank: I, Q, imbalance, skew, and their variance. Gives their number."""
@@ -114,7 +142,7 @@ def _absorb(probes: np.ndarray, correction: np.ndarray, live: np.ndarray) -> int
     return n_live
 
 
-@lean_kernel
+@subroutine
 def _renew_matrix(live: np.ndarray, count: int, work: np.ndarray, correction: np.ndarray) -> None:
     """From the probes that agree with the median, each weighted by its precision."""
     for row in range(3):
@@ -139,6 +167,24 @@ def _renew_matrix(live: np.ndarray, count: int, work: np.ndarray, correction: np
     correction[4] = (1 + imbalance + root) * scale
 
 
+@lean_kernel
+def _close(
+    probes: np.ndarray,
+    clock: np.ndarray,
+    live: np.ndarray,
+    work: np.ndarray,
+    correction: np.ndarray,
+) -> None:
+    if clock[BEGUN]:
+        clock[CLOSED], clock[BEGUN] = clock[CLOSED] + 1, 0
+        n_live = _absorb(probes, correction, live)
+        n_fixed = n_live - (probes[-1].power != 0)
+        if n_fixed:
+            correction[0] = _common_offset(live[0], n_fixed)
+            correction[1] = _common_offset(live[1], n_fixed)
+            _renew_matrix(live, n_live, work, correction)
+
+
 def new_probes(n_cells: int) -> np.ndarray:
     """Evenly spread, and last the roving one."""
     n_fixed = min(n_cells, PROBES)
@@ -152,9 +198,9 @@ class Balance:
         self.correction = np.array([0.0, 0.0, 1.0, 0.0, 1.0])
         """The offset of I and of Q, then the symmetric matrix applied after them: II, IQ, QQ."""
         self._probes = new_probes(n_cells)
-        self._roving = self._probes[-1]
+        self._fields = self._probes.view(np.float64).reshape(len(self._probes), -1)
         self._earlier = np.zeros(2 * n_cells)  # the pulse of the last search
-        self._clock = np.zeros(2, np.int64)  # intervals closed; whether this one has had pulses
+        self._clock = np.zeros(2, np.int64)
         self._live, self._work = np.empty((5, PROBES + 1)), np.empty(PROBES + 4)
 
     def begin(self, samples: np.ndarray) -> complex:
@@ -164,36 +210,17 @@ class Balance:
         self.correction[1] = _common_offset(spread.imag.copy(), len(spread))
         return complex(*self.correction[:2])
 
-    def observe(self, pulses: np.ndarray) -> None:
-        if not self._clock[1]:
-            self._clock[1] = 1
-            if self._clock[0] % SEARCH_EVERY == 0 or self._clock[0] < SEARCH_EVERY:
-                self._search(pulses[0])
-        _observe(pulses, self.correction, self._probes)
-
-    def _search(self, pulse: np.ndarray) -> None:
-        with np.errstate(invalid="ignore", over="ignore"):
-            moved = np.square(pulse - self._earlier)
-            change = moved[::2] + moved[1::2]
-        cell, self._earlier[:] = change.argmax(), pulse
-        if STRONGER * self._roving["power"] < change[cell] < np.inf and self._clock[0]:
-            self._probes[-1] = 0
-            self._roving["cell"] = cell
+    def observer(self, samples: Slot) -> Bound:
+        state = self.correction, self._probes, self._fields[-1], self._earlier, self._clock
+        return Bound(_observe, samples, *state)
 
     def close_interval(self) -> None:
-        if not self._clock[1]:
-            return
-        self._clock[:] = self._clock[0] + 1, 0
-        n_live = _absorb(self._probes, self.correction, self._live)
-        if n_fixed := n_live - bool(self._roving["power"]):
-            self.correction[0] = _common_offset(self._live[0], n_fixed)
-            self.correction[1] = _common_offset(self._live[1], n_fixed)
-            _renew_matrix(self._live, n_live, self._work, self.correction)
+        _close(self._probes, self._clock, self._live, self._work, self.correction)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {
             "correction": self.correction,
-            "probes": self._probes.view(np.float64).reshape(len(self._probes), -1),
+            "probes": self._fields,
             "earlier_pulse": self._earlier,
             "balance_clock": self._clock,
         }

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from detector.data.piece import FIRST_LOOK
 from ingest import lanes
+from ingest.bound import Bound, Slot
 from ingest.compiled import lean_kernel
 from ingest.lanes import WIDTH, load_some, smaller, where
 
@@ -42,21 +44,21 @@ def _observe(pulses: np.ndarray, first: int, was_low: np.ndarray, tally: np.ndar
 class VideoFloor:
     def __init__(self, n_cells: int) -> None:
         self._was_low = np.zeros(-(-n_cells // WIDTH), np.int64)
-        self._tally = np.zeros(FILL + 1)
+        self.tally = np.zeros(FILL + 1)
 
     @property
     def fill(self) -> float:
         """The power to put for a zero: 0, a blanked cell, unless the video is thresholded."""
-        return self._tally[FILL]
+        return self.tally[FILL]
 
-    def observe(self, pulses: np.ndarray, first_pulse: int) -> None:
-        _observe(pulses, first_pulse, self._was_low, self._tally)
+    def observer(self, samples: Slot) -> Bound:
+        return Bound(_observe, samples, FIRST_LOOK, self._was_low, self.tally)
 
     def close_interval(self) -> None:
-        low, echoes, changes, _ = self._tally.tolist()
+        low, echoes, changes, _ = self.tally.tolist()
         if echoes:
-            self._tally[FILL] = SPARSE_FLOOR if low > 2 * echoes and changes > 0.15 * echoes else 0
-            self._tally[:FILL] *= 0.9
+            self.tally[FILL] = SPARSE_FLOOR if low > 2 * echoes and changes > 0.15 * echoes else 0
+            self.tally[:FILL] *= 0.9
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {"floor_bits": self._was_low, "floor": self._tally}
+        return {"floor_bits": self._was_low, "floor": self.tally}

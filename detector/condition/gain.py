@@ -11,7 +11,10 @@ import math
 
 import numpy as np
 
+from detector.condition.floor import FILL
+from detector.data.piece import FIRST_LOOK, GAINS
 from ingest import lanes
+from ingest.bound import Bound, Slot
 from ingest.compiled import inline, lean_kernel, subroutine
 from ingest.lanes import WIDTH, larger, load, load_some, smaller, store, where
 
@@ -60,18 +63,55 @@ def _surprise(mean: float, scatter: float, usual: float, count: int) -> float:
     return deviations * deviations * count
 
 
+@inline
+def _segment_powers(
+    pulses: np.ndarray,
+    pulse: int,
+    is_iq: bool,
+    unit: float,
+    correction: np.ndarray,
+    segments: np.ndarray,
+) -> lanes.Lanes:
+    """The power in 16 runs of up to 16 cells, spread along the pulse."""
+    parts = 1 + is_iq
+    n_cells = pulses.shape[1] >> is_iq
+    length = smaller(n_cells // WIDTH, WIDTH) * parts
+    for segment in range(WIDTH):
+        at = pulse * pulses.shape[1] + segment * n_cells // WIDTH * parts
+        for line in range(0, length + WIDTH, WIDTH):
+            lanes.prefetch(pulses, at + 2 * pulses.shape[1] + line)
+        first = load_some(pulses, at, length)
+        power = first * unit * unit
+        if is_iq:
+            second = load_some(pulses, at + WIDTH, length - WIDTH)
+            raw_i, raw_q = lanes.evens(first, second), lanes.odds(first, second)
+            i, q = (raw_i - correction[0]) * unit, (raw_q - correction[1]) * unit
+            power = where(lanes.magnitude(raw_i) + lanes.magnitude(raw_q) > 0, i * i + q * q, 0)
+        # A segment that lacks samples would pass for a fall in gain.
+        whole = 2 * lanes.count_bits(lanes.bits(power > 0)) * parts > length
+        lanes.put(segments, SPARE + segment, lanes.total(power) * whole)
+    return load(segments, SPARE)
+
+
 @lean_kernel
 def _follow(
-    powers: np.ndarray,
+    pulses: np.ndarray,
+    is_iq: bool,
     first_pulse: int,
+    correction: np.ndarray,
+    floor: np.ndarray,
     leave_streaks: bool,
     segments: np.ndarray,
     state: np.ndarray,
     gains: np.ndarray,
 ) -> None:
-    """From `powers` (pulses, 16), multiply each of `gains` (pulses,) by 1 / sqrt(gain)."""
-    for pulse in range(len(gains)):
-        power, age = load(powers, pulse * WIDTH), load(segments, AGE)
+    """Multiply each of `gains` (pulses,), which hold the unit's factor, by 1 / sqrt(gain).
+
+    Thresholded video has no clutter to tell the gain by.
+    """
+    for pulse in range(0 if floor[FILL] else len(gains)):
+        power = _segment_powers(pulses, pulse, is_iq, gains[pulse], correction, segments)
+        age = load(segments, AGE)
         live = (power > 0) & (power < np.inf)
         usable = live & (age >= RECENT)
         count = lanes.count_bits(lanes.bits(usable))
@@ -124,44 +164,17 @@ def _follow(
         gains[pulse] *= math.exp(-0.5 * log_gain)
 
 
-@lean_kernel
-def _segment_powers(
-    pulses: np.ndarray, is_iq: bool, unit: float, correction: np.ndarray, out: np.ndarray
-) -> None:
-    """`out` (pulses, 16) gets the power in runs of up to 16 cells, spread along each pulse."""
-    parts = 2 if is_iq else 1
-    n_cells = pulses.shape[1] // parts
-    length = smaller(n_cells // WIDTH, WIDTH) * parts
-    for pulse in range(len(pulses)):
-        for segment in range(WIDTH):
-            at = pulse * pulses.shape[1] + segment * n_cells // WIDTH * parts
-            for line in range(0, length + WIDTH, WIDTH):
-                lanes.prefetch(pulses, at + 2 * pulses.shape[1] + line)
-            first = load_some(pulses, at, length)
-            power = first * unit * unit
-            if is_iq:
-                second = load_some(pulses, at + WIDTH, length - WIDTH)
-                raw_i, raw_q = lanes.evens(first, second), lanes.odds(first, second)
-                i, q = (raw_i - correction[0]) * unit, (raw_q - correction[1]) * unit
-                power = where(lanes.magnitude(raw_i) + lanes.magnitude(raw_q) > 0, i * i + q * q, 0)
-            # A segment that lacks samples would pass for a fall in gain.
-            whole = 2 * lanes.count_bits(lanes.bits(power > 0)) * parts > length
-            out[pulse, segment] = lanes.total(power) * whole
-
-
 class PulseGain:
     def __init__(self, leave_streaks: bool) -> None:
         self._leave_streaks = leave_streaks
         self._segments = np.zeros(SPARE + WIDTH, np.float32)
         self._state = np.zeros(PULSES + 1)
 
-    def undo(
-        self, pulses: np.ndarray, is_iq: bool, first: int, correction: np.ndarray, gains: np.ndarray
-    ) -> None:
-        """`gains` holds the unit's factor on amplitude for each pulse, and gets the pulse's too."""
-        powers = np.empty((len(pulses), WIDTH), np.float32)
-        _segment_powers(pulses, is_iq, gains[0], correction, powers)
-        _follow(powers, first, self._leave_streaks, self._segments, self._state, gains)
+    def undoer(
+        self, samples: Slot, is_iq: bool, correction: np.ndarray, floor: np.ndarray
+    ) -> Bound:
+        own = self._leave_streaks, self._segments, self._state
+        return Bound(_follow, samples, is_iq, FIRST_LOOK, correction, floor, *own, GAINS)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {"gain_segments": self._segments, "gain_state": self._state}

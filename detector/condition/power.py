@@ -1,63 +1,114 @@
 """Samples to float32 power in the stream's own unit, with 0 wherever there is no sample."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from detector.condition import gain
 from detector.condition.balance import Balance
-from detector.condition.floor import VideoFloor
-from detector.condition.interference import StreakBlanker
+from detector.condition.floor import FILL, VideoFloor
+from detector.condition.interference import StreakBlanker, blank, note
+from detector.data.piece import FIRST_CELL, GAINS, POWER, SAMPLES
 from ingest import lanes
-from ingest.compiled import lean_kernel
-from ingest.lanes import WIDTH, larger, load_some, smaller, store_some, where
+from ingest.bound import Bound
+from ingest.compiled import inline, lean_kernel, named_kernel
+from ingest.lanes import WIDTH, Lanes, larger, load_some, smaller, store, store_some, where
 
 FAINTEST, STRONGEST = 1e-12, 1e15  # the trackers square these in float32
 WORKABLE = 1e-10, 1e11  # a stream that leaves this range needs a new unit
 AHEAD = 512  # values: the processor's own prefetch stops at the end of each page
 
 
-@lean_kernel
-def _from_iq(
-    pulses: np.ndarray, left: int, gains: np.ndarray, correction: np.ndarray, out: np.ndarray
-) -> int:
-    """out = |gain M (x - offset)|^2, (pulses, cells from `left`); gives the invalid samples."""
-    real, n_cells, invalid = pulses.dtype.type, out.shape[1], 0
-    offset_i, offset_q = real(correction[0]), real(correction[1])
-    for pulse in range(len(out)):
-        ii, iq = real(gains[pulse] * correction[2]), real(gains[pulse] * correction[3])
-        qq = real(gains[pulse] * correction[4])
-        for cell in range(0, n_cells, WIDTH):
-            at, count = pulse * pulses.shape[1] + 2 * (left + cell), n_cells - cell
-            lanes.prefetch(pulses, at + AHEAD)
-            lanes.prefetch(pulses, at + AHEAD + WIDTH)
-            first = load_some(pulses, at, 2 * count)
-            second = load_some(pulses, at + WIDTH, 2 * count - WIDTH)
-            raw_i, raw_q = lanes.evens(first, second), lanes.odds(first, second)
-            i, q = raw_i - offset_i, raw_q - offset_q
-            i, q = ii * i + iq * q, iq * i + qq * q
-            size = lanes.magnitude(raw_i) + lanes.magnitude(raw_q)
-            finite = size < np.inf
-            power = smaller(larger(lanes.narrowed(i * i + q * q), FAINTEST), STRONGEST)
-            store_some(out, pulse * n_cells + cell, where(finite & (size > 0), power, 0), count)
-            invalid += WIDTH - lanes.count_bits(lanes.bits(finite))
-    return invalid
+@inline
+def _terms(pulses: np.ndarray, gain: float, correction: np.ndarray) -> tuple[float, ...]:
+    """The offsets of I and Q, gain * M as II, IQ and QQ, and the gain, in the samples' type."""
+    real = pulses.dtype.type
+    ii, iq, qq = gain * correction[2], gain * correction[3], gain * correction[4]
+    return real(correction[0]), real(correction[1]), real(ii), real(iq), real(qq), real(gain)
 
 
-@lean_kernel
-def _from_real(
-    pulses: np.ndarray, left: int, gains: np.ndarray, fill: float, out: np.ndarray
-) -> int:
-    """out = gain^2 x, or `fill` for a zero; otherwise as `_from_iq`."""
-    n_cells, invalid = out.shape[1], 0
-    for pulse in range(len(out)):
-        root = pulses.dtype.type(gains[pulse])
-        for cell in range(0, n_cells, WIDTH):
-            samples = load_some(pulses, pulse * pulses.shape[1] + left + cell, n_cells - cell)
-            finite = lanes.magnitude(samples) < np.inf
-            power = smaller(larger(lanes.narrowed(samples * root * root), FAINTEST), STRONGEST)
-            power = where(finite, where(samples > 0, power, fill), 0)
-            store_some(out, pulse * n_cells + cell, power, n_cells - cell)
-            invalid += WIDTH - lanes.count_bits(lanes.bits(finite))
-    return invalid
+@inline
+def _balanced(pulses: np.ndarray, at: int, count: int, terms: tuple) -> tuple[Lanes, ...]:
+    """I and Q of gain M (x - offset), from `count` values at `at`; and |I| + |Q| as they came."""
+    offset_i, offset_q, ii, iq, qq, _ = terms
+    first, second = load_some(pulses, at, count), load_some(pulses, at + WIDTH, count - WIDTH)
+    raw_i, raw_q = lanes.evens(first, second), lanes.odds(first, second)
+    i, q = raw_i - offset_i, raw_q - offset_q
+    return ii * i + iq * q, iq * i + qq * q, lanes.magnitude(raw_i) + lanes.magnitude(raw_q)
+
+
+@inline
+def _bounded(exact: Lanes, size: Lanes, count: int, fill: float) -> tuple[Lanes, int]:
+    """The power of `count` samples whose values had that `size`, and how many are invalid."""
+    power = smaller(larger(lanes.narrowed(exact), FAINTEST), STRONGEST)
+    if lanes.every((size > 0) & (size < np.inf)):
+        return power, 0
+    finite = lanes.magnitude(size) < np.inf
+    power = where(finite & lanes.first(count), where(size > 0, power, fill), 0)
+    return power, WIDTH - lanes.count_bits(lanes.bits(finite))
+
+
+@inline
+def _of_iq(pulses: np.ndarray, at: int, count: int, terms: tuple, fill: float) -> tuple[Lanes, int]:
+    lanes.prefetch(pulses, at + AHEAD)
+    lanes.prefetch(pulses, at + AHEAD + WIDTH)
+    i, q, size = _balanced(pulses, at, 2 * count, terms)
+    return _bounded(i * i + q * q, size, count, np.float32(0))
+
+
+@inline
+def _of_real(
+    pulses: np.ndarray, at: int, count: int, terms: tuple, fill: float
+) -> tuple[Lanes, int]:
+    lanes.prefetch(pulses, at + AHEAD)
+    samples, gain = load_some(pulses, at, count), terms[-1]
+    return _bounded(samples * gain * gain, samples, count, fill)
+
+
+@cache
+def _converter(is_iq: bool, blanks: bool) -> Any:
+    power_of, parts = (_of_iq, 2) if is_iq else (_of_real, 1)
+
+    def convert(
+        pulses: np.ndarray,
+        left: int,
+        gains: np.ndarray,
+        correction: np.ndarray,
+        floor: np.ndarray,
+        recent: np.ndarray,
+        raised: np.ndarray,
+        suspects: np.ndarray,
+        tally: np.ndarray,
+        out: np.ndarray,
+    ) -> int:
+        """out = |gain M (x - offset)|^2, or gain^2 x if x is real; gives the invalid samples.
+
+        `out` is (pulses, cells from `left`). Streaks are blanked in the same pass, as waiting for
+        the samples leaves time for that.
+        """
+        n_cells, invalid, fill = out.shape[1], 0, np.float32(floor[FILL])
+        whole = n_cells - n_cells % WIDTH
+        for pulse in range(len(out)):
+            terms, most = _terms(pulses, gains[pulse], correction), 0
+            origin = pulse * pulses.shape[1] + parts * left
+            for word in range(whole // WIDTH):
+                power, odd = power_of(pulses, origin + parts * WIDTH * word, WIDTH, terms, fill)
+                store(out, pulse * n_cells + WIDTH * word, power)
+                invalid += odd
+                if blanks:
+                    most = larger(most, note(power, left // WIDTH + word, recent, raised))
+            if whole < n_cells:
+                power, odd = power_of(pulses, origin + parts * whole, n_cells - whole, terms, fill)
+                store_some(out, pulse * n_cells + whole, power, n_cells - whole)
+                invalid += odd
+                if blanks:
+                    most = larger(most, note(power, (left + whole) // WIDTH, recent, raised))
+            if blanks:
+                blank(out, pulse, left, most, raised, suspects, tally)
+        return invalid
+
+    return named_kernel(("iq" if is_iq else "real") + "_blanking" * blanks, convert)
 
 
 @lean_kernel
@@ -65,25 +116,16 @@ def _corrected(
     pulses: np.ndarray, gains: np.ndarray, correction: np.ndarray, out: np.ndarray
 ) -> int:
     """out = gain M (x - offset), as (pulses, 2 * cells); gives the invalid samples."""
-    real, n_values, invalid = pulses.dtype.type, out.shape[1], 0
-    offset_i, offset_q = real(correction[0]), real(correction[1])
+    n_values, invalid = out.shape[1], 0
     for pulse in range(len(out)):
-        ii, iq = real(gains[pulse] * correction[2]), real(gains[pulse] * correction[3])
-        qq = real(gains[pulse] * correction[4])
+        terms = _terms(pulses, gains[pulse], correction)
         for value in range(0, n_values, 2 * WIDTH):
             at, count = pulse * n_values + value, n_values - value
-            first, second = (
-                load_some(pulses, at, count),
-                load_some(pulses, at + WIDTH, count - WIDTH),
-            )
-            raw_i, raw_q = lanes.evens(first, second), lanes.odds(first, second)
-            i, q = raw_i - offset_i, raw_q - offset_q
-            size = lanes.magnitude(raw_i) + lanes.magnitude(raw_q)
+            i, q, size = _balanced(pulses, at, count, terms)
             usable = (size > 0) & (size < np.inf)
-            out_i = where(usable, lanes.narrowed(ii * i + iq * q), 0)
-            out_q = where(usable, lanes.narrowed(iq * i + qq * q), 0)
-            store_some(out, at, lanes.first_pairs(out_i, out_q), count)
-            store_some(out, at + WIDTH, lanes.last_pairs(out_i, out_q), count - WIDTH)
+            i, q = where(usable, lanes.narrowed(i), 0), where(usable, lanes.narrowed(q), 0)
+            store_some(out, at, lanes.first_pairs(i, q), count)
+            store_some(out, at + WIDTH, lanes.last_pairs(i, q), count - WIDTH)
             invalid += WIDTH - lanes.count_bits(lanes.bits(size < np.inf))
     return invalid
 
@@ -111,6 +153,7 @@ class PowerMeter:
         self._floor = VideoFloor(n_cells if raw else 1)
         self._pulse_gain = gain.PulseGain(blank_streaks) if even_gain and wide else None
         self.blanker = StreakBlanker(n_cells) if blank_streaks and wide else None
+        self._steps: dict[tuple[np.dtype, bool], list[Bound]] = {}
         self.gains = np.zeros(0)
         """(pulses,): the factor on the amplitude of each pulse last observed."""
 
@@ -123,18 +166,34 @@ class PowerMeter:
     def thresholded(self) -> bool:
         return bool(self._floor.fill)
 
+    def steps(self, dtype: np.dtype, is_iq: bool) -> list[Bound]:
+        """Those that observe whole pulses of this kind, and last the one that converts them."""
+        if (dtype, is_iq) not in self._steps:
+            samples, correction, floor = SAMPLES[dtype], self._balance.correction, self._floor.tally
+            self._steps[dtype, is_iq] = steps = []
+            if self._balanced if is_iq else self._raw:
+                steps.append((self._balance if is_iq else self._floor).observer(samples))
+            if self._pulse_gain:
+                steps.append(self._pulse_gain.undoer(samples, is_iq, correction, floor))
+            blanker = self.blanker or StreakBlanker(0)
+            streaks = blanker.recent, blanker.raised, blanker.suspects, blanker.tally
+            convert = _converter(is_iq, bool(self.blanker))
+            steps.append(
+                Bound(convert, samples, FIRST_CELL, GAINS, correction, floor, *streaks, POWER)
+            )
+        return self._steps[dtype, is_iq]
+
+    def expect(self, pulses: np.ndarray, is_iq: bool) -> None:
+        """Make ready for the steps to take these pulses, which are of one update interval."""
+        if not self._unit_gain.item():
+            self._begin(pulses, is_iq)
+        self.gains = self._unit_gain.repeat(len(pulses))
+
     def observe(self, pulses: np.ndarray, is_iq: bool, first_pulse: int) -> None:
         """Learn from pulses of one update interval. Call it before converting them."""
-        if not self._unit_gain[0]:
-            self._begin(pulses, is_iq)
-        if not is_iq:
-            if self._raw:
-                self._floor.observe(pulses, first_pulse)
-        elif self._balanced:
-            self._balance.observe(pulses)
-        self.gains = self._unit_gain.repeat(len(pulses))
-        if self._pulse_gain and not self._floor.fill:
-            self._pulse_gain.undo(pulses, is_iq, first_pulse, self._balance.correction, self.gains)
+        self.expect(pulses, is_iq)
+        for step in self.steps(pulses.dtype, is_iq)[:-1]:
+            step(samples=pulses, first_look=first_pulse, gains=self.gains)
 
     def convert(
         self, pulses: np.ndarray, is_iq: bool, left: int, out: np.ndarray, top: int = 0
@@ -143,14 +202,8 @@ class PowerMeter:
 
         `top` is the place of the first of `pulses` among those observed.
         """
-        gains = self.gains[top:] if top else self.gains
-        if is_iq:
-            invalid = _from_iq(pulses, left, gains, self._balance.correction, out)
-        else:
-            invalid = _from_real(pulses, left, gains, self._floor.fill, out)
-        if self.blanker:
-            self.blanker.blank(out, left)
-        return invalid
+        step = self.steps(pulses.dtype, is_iq)[-1]
+        return step(samples=pulses, first_cell=left, gains=self.gains[top:], power=out)
 
     def corrected(self, pulses: np.ndarray, out: np.ndarray) -> int:
         """Fill `out` with balanced I/Q in our unit; gives the count of invalid samples."""
@@ -158,7 +211,7 @@ class PowerMeter:
 
     def terms(self) -> np.ndarray:
         """(pulses observed, 5): the offsets of I and Q, then the factors II, IQ and QQ."""
-        terms = np.tile(self._balance.correction, (len(self.gains), 1))
+        terms = self._balance.correction[None].repeat(len(self.gains), axis=0)
         terms[:, 2:] *= self.gains[:, None]
         return terms
 

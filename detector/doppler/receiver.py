@@ -9,24 +9,9 @@ import numpy as np
 
 from detector.condition.power import PowerMeter
 from detector.config.detection import Settings
-from ingest.compiled import lean_kernel
-from ingest.lanes import WIDTH
 
 WORKABLE = 1e-9, 1e9  # amplitudes in the meter's unit, whose squares leave float32 room
 UNIT_CHECKED_EVERY = 16  # update intervals
-
-
-@lean_kernel
-def _any_blanked(pulses: np.ndarray, power: np.ndarray) -> bool:
-    """Whether `power` is 0 where there was a sample. The blanker takes whole words of cells."""
-    for pulse in range(len(power)):
-        for left in range(0, power.shape[1], WIDTH):
-            if power[pulse, left] == 0:
-                for cell in range(left, min(left + WIDTH, power.shape[1])):
-                    size = abs(pulses[pulse, 2 * cell]) + abs(pulses[pulse, 2 * cell + 1])
-                    if power[pulse, cell] == 0 and 0 < size < np.inf:
-                        return True
-    return False
 
 
 class Receiver:
@@ -73,8 +58,10 @@ class Receiver:
         pulses, terms = self._pulses[top:bottom], self._terms[top:bottom]
         if top == bottom:
             return pulses, terms
+        blanker = self._meter.blanker
+        before = blanker and blanker.blanked
         power = self._screen(bottom, scratch)
-        if self._meter.blanker and _any_blanked(pulses, power):
+        if blanker and blanker.blanked != before:
             pulses = pulses.copy()
             blanked = (power == 0) & ((pulses[:, ::2] != 0) | (pulses[:, 1::2] != 0))
             pulses[:, ::2][blanked] = np.nan

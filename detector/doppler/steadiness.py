@@ -15,7 +15,7 @@ EVIDENCE = 4.0  # log likelihood for each pulse, well over what fitting a gain t
 def steadied(terms: np.ndarray) -> np.ndarray | None:
     """`terms` (pulse, 5) with the median gain for all pulses; None if they share one already."""
     gains = terms[:, 2]
-    if (gains == gains[0]).all() or not gains.any():
+    if len(set(gains.tolist())) == 1:
         return None
     steady = terms.copy()
     steady[:, 2:] = terms[np.argsort(gains)[len(gains) // 2], 2:]

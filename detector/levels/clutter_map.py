@@ -4,8 +4,10 @@ import numpy as np
 
 from detector.config.detection import Settings
 from detector.data.looks import Layout
+from detector.data.piece import FIRST_CELL, FIRST_LOOK, LEVELS, POWER
 from detector.levels import factors
 from detector.trackers.interface import Summary
+from ingest.bound import Bound
 from ingest.compiled import lean_kernel, smaller
 
 
@@ -44,14 +46,19 @@ class ClutterMap:
         self._memory = memory
         self._state = np.zeros((3, n_cells), np.float32)
         self._state[2] = np.inf
+        where = FIRST_LOOK, FIRST_CELL, decimation
+        self.steps = (Bound(_map, POWER, *where, memory, self._state, LEVELS),)
 
     def exact_factor(self, pfa: float, summed: int = 1) -> float:
         return factors.clutter_map(pfa, 1 / self._memory, summed)
 
+    def cuts(self, height: int) -> tuple[int, int]:
+        return height, 0
+
     def predict(
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
     ) -> None:
-        _map(power, first_pulse, first_cell, self.repeat, self._memory, self._state, levels)
+        self.steps[0](power=power, first_look=first_pulse, first_cell=first_cell, levels=levels)
 
     def skip(self, updates: int) -> None:
         """The map stands as it was."""

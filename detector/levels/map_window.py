@@ -30,6 +30,7 @@ class MapWindow(Memoryless):
         self._masked = settings.masked_bins
         used = np.delete(np.arange(n_bins), self._masked)
         self._ring = shape = _fitted(settings, len(used), n_cells)
+        self._sizes = np.array(shape)  # an array crosses into compiled code faster than a tuple
         self._rows = np.pad(used, shape.reach_bins, "wrap")
 
         cells = shape.cells()
@@ -96,25 +97,27 @@ class MapWindow(Memoryless):
     def predict(
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
     ) -> None:
-        for look, level in zip(power, levels, strict=False):
-            look, level = look.reshape(self._shape), level.reshape(self._shape)
+        maps, levels = power.reshape(-1, *self._shape), levels.reshape(-1, *self._shape)
+        for look, level in zip(maps, levels, strict=False):
             if self._levels(look, self._weights, level):
                 if not np.array_equal(live := look > 0, self._live):
                     self._live = live
                     self._holed_weights = self._weights_for(self._counts_among(live))
                 self._levels(look, self._holed_weights, level)
                 level[~live] = np.inf
-            level[self._masked] = np.inf
+        levels[:, self._masked] = np.inf
 
     def _levels(self, power: np.ndarray, weights: np.ndarray, out: np.ndarray) -> int:
         if self._kind == OS:
             return ring.ranks(
-                power, self._rows, self._ring, self._offsets, weights, self._tile, out
+                power, self._rows, self._sizes, self._offsets, weights, self._tile, out
             )
         return self._means(power, self._kind, weights, out)
 
     def _means(self, power: np.ndarray, kind: int, weights: np.ndarray, out: np.ndarray) -> int:
-        return ring.means(power, self._rows, self._ring, kind, weights, self._tile, self._work, out)
+        return ring.means(
+            power, self._rows, self._sizes, kind, weights, self._tile, self._work, out
+        )
 
 
 def _fitted(settings: Settings, n_bins: int, n_cells: int) -> Ring:

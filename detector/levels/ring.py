@@ -21,13 +21,13 @@ from ingest.compiled import inline, lean_kernel
 from ingest.lanes import (
     WIDTH,
     Lanes,
-    bits,
-    count_bits,
     every,
     filled,
+    first,
     larger,
     load,
     load_some,
+    prefetch,
     root,
     smaller,
     store,
@@ -69,19 +69,22 @@ class Ring(NamedTuple):
 def _copy_row(
     power: np.ndarray, row: int, start: int, width: int, blank: float, tile: np.ndarray, to: int
 ) -> int:
-    """`width` cells from `start`, with `blank` for zeros and beyond the ends; counts the zeros."""
-    n_cells, n_live = power.shape[1], 0
-    before, inside = max(-start, 0), min(n_cells - start, width)
+    """`width` cells from `start`, with `blank` for zeros and beyond the ends; 1 if any is 0."""
+    n_cells, lowest = power.shape[1], filled(np.inf)
+    before, inside = larger(-start, 0), smaller(n_cells - start, width)
+    origin, whole = row * n_cells + start, inside - (inside - before) % WIDTH
     for at in range(0, before, WIDTH):
         store(tile, to + at, filled(blank))
-    for at in range(before, width, WIDTH):
-        place = row * n_cells + start + at
-        values = (
-            load(power, place) if inside - at >= WIDTH else load_some(power, place, inside - at)
-        )
-        n_live += count_bits(bits(values > 0))
+    for at in range(before, whole, WIDTH):
+        prefetch(power, origin + 2 * n_cells + at)
+        values = load(power, origin + at)
+        lowest = smaller(values, lowest)
+        store(tile, to + at, where(values > 0, values, blank) if blank else values)
+    for at in range(whole, width, WIDTH):
+        values = load_some(power, origin + at, inside - at)
+        lowest = smaller(where(first(inside - at), values, np.inf), lowest)
         store(tile, to + at, where(values > 0, values, blank))
-    return inside - before - n_live
+    return 1 - every(lowest > 0)
 
 
 @inline
@@ -109,7 +112,7 @@ def _put(values: np.ndarray, at: int, sums: tuple[Lanes, ...]) -> None:
 def means(
     power: np.ndarray,
     rows: np.ndarray,
-    ring: Ring,
+    ring: np.ndarray,
     kind: int,
     weights: np.ndarray,
     tile: np.ndarray,
@@ -118,11 +121,12 @@ def means(
 ) -> int:
     """levels = w0 (near + middle + far), or the greater or smaller of w0 near and w1 far.
 
-    `power` and `levels` are (bin, cell). `rows` lists the bins in use, with the wrap at each end.
+    `power` and `levels` are (bin, cell). `ring` has the fields of a `Ring`.
+    `rows` lists the bins in use, with the wrap at each end.
     `weights` is (1 or bin, 2, cell); a side of weight 0 is left out, and with both the level is
     infinite. Gives a count that is 0 unless the rows hold a zero.
     """
-    guard, n, guard_bins, n_bins = ring
+    guard, n, guard_bins, n_bins = ring[0], ring[1], ring[2], ring[3]
     n_cells, reach, reach_bins, pitch = (
         power.shape[1],
         guard + n,
@@ -149,12 +153,21 @@ def means(
                 _put(work, columns + at, sums)
             for at in range(0, width - n + 1, STRIDE):
                 _put(work, sides + at, _sums(work, columns + at, 1, n, none))
+            row = rows[newest - reach_bins]
+            weight, place = 2 * row * n_cells * (len(weights) > 1) + left, row * n_cells + left
+            done = size - size % STRIDE if kind == CA else 0
             for at in range(0, size if kind == CA else 0, STRIDE):
                 sums = _sums(work, sides + at, reach + guard + 1, 2, none)
-                _put(work, wholes + at, _sums(work, arms + n + at, 1, 2 * guard + 1, sums))
-            row = rows[newest - reach_bins]
-            weight = 2 * row * n_cells * (len(weights) > 1) + left
-            for at in range(0, size, WIDTH):
+                sums = _sums(work, arms + n + at, 1, 2 * guard + 1, sums)
+                if at < done:
+                    for part in range(4):
+                        cell = at + part * WIDTH
+                        prefetch(levels, place + 2 * n_cells + cell)
+                        level = sums[part] * load(weights, weight + cell)
+                        store(levels, place + cell, where(level > 0, level, np.inf))
+                else:
+                    _put(work, wholes + at, sums)
+            for at in range(done, size, WIDTH):
                 on_near = load_some(weights, weight + at, size - at)
                 if kind == CA:
                     level = load(work, wholes + at) * on_near
@@ -166,8 +179,7 @@ def means(
                     level = larger(near, far)
                     if kind != GO:
                         level = where(both, smaller(near, far), level)
-                level = where(level > 0, level, np.inf)
-                store_some(levels, row * n_cells + left + at, level, size - at)
+                store_some(levels, place + at, where(level > 0, level, np.inf), size - at)
     return n_zeros
 
 
@@ -206,7 +218,7 @@ def _select(tile: np.ndarray, at: int, offsets: np.ndarray, rank: Lanes, guess: 
 def ranks(
     power: np.ndarray,
     rows: np.ndarray,
-    ring: Ring,
+    ring: np.ndarray,
     offsets: np.ndarray,
     weights: np.ndarray,
     tile: np.ndarray,
@@ -216,7 +228,7 @@ def ranks(
 
     The rest is as for `means`.
     """
-    guard, n, guard_bins, n_bins = ring
+    guard, n, guard_bins, n_bins = ring[0], ring[1], ring[2], ring[3]
     n_cells, reach, reach_bins, pitch = (
         power.shape[1],
         guard + n,

@@ -107,5 +107,6 @@ def _stages(settings: Settings, n_threads: int, layout: Layout) -> Stages:
         by_cell=clutter.by_column,
         memory_looks=settings.calibration_pulses / layout.look_pulses,
         n_threads=n_threads,
+        repeat=clutter.repeat,
     )
     return Stages(condition, clutter, Threshold(layout, options), beam)

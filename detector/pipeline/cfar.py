@@ -9,7 +9,6 @@ from detector.data.looks import Layout, Looks
 from detector.data.results import Detections, Status
 from detector.pipeline.loop import Loop
 from detector.pipeline.pieces import Found
-from detector.thresholds.spatial import median_around
 
 _NO_INDEX, _NO_SNR = np.empty(0, np.int64), np.empty(0)
 
@@ -100,7 +99,7 @@ class Cfar:
 
     def precompile(self) -> None:
         self.loop.close_interval()
-        median_around(np.ones((1, 5), np.float32), 2)  # not reached where most bins are empty
+        self.loop.stages.threshold.precompile()
         if self.transform:
             self.transform.precompile()
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from detector.condition.power import WORKABLE
 from detector.data.looks import Layout, Looks
-from detector.pipeline.pieces import Found, Run, Stages, through
+from detector.data.piece import NO_MASK
+from detector.pipeline.pieces import Found, Pieces, Run, Stages
 from detector.pipeline.sectors import NO_BEARING, Sectors
 from detector.thresholds.tuning import N_SECTORS, pace
-from detector.trackers.interface import NO_MASK
 from ingest.arrange import kept_between
 
 
@@ -36,7 +36,10 @@ class Loop:
         self._prf_hz, self._stored_prf_hz = 0.0, np.zeros(1)
         self._summed = np.ones(1, np.int64)
         self._sectors = Sectors()
-        self.stages = new_stages(layout)
+        self._use(new_stages(layout))
+
+    def _use(self, stages: Stages) -> None:
+        self.stages, self._pieces = stages, Pieces(stages, self.width, self._n_threads)
 
     @property
     def warm(self) -> bool:
@@ -76,8 +79,7 @@ class Loop:
                 if stop - start == len(whole.rows) and not sector
                 else whole.part(start, stop, sector)
             )
-            self.stages.condition.observe(run.rows, run.is_iq, run.first)
-            self.invalid += through(self.stages, run, self.width, self._n_threads)
+            self.invalid += self._pieces.run(run)
             self._unclosed += stop - start
             if stop - start == left:
                 self.close_interval()
@@ -85,18 +87,21 @@ class Loop:
 
     def _point(self, bearing: int) -> int:
         """The sector whose state serves that bearing."""
-        stages = self.stages
-        if bearing >= 0 and self._sectors.enter(bearing) and self._layout.n_sectors == 1:
-            before, self._layout = self.stages, self._layout._replace(n_sectors=N_SECTORS)
-            self.past_repairs += before.clutter.summary().repairs
-            self.stages = self._new_stages(self._layout)._replace(
-                condition=before.condition, beam=before.beam
-            )
-            self.stages.threshold.take_over(before.threshold)
+        turned = bearing >= 0
+        if turned and self._sectors.enter(bearing) and self._layout.n_sectors == 1:
+            self._divide_by_bearing()
+            turned = False
         if self._layout.n_sectors == 1:
             return 0
-        self.stages.threshold.point(self._sectors.present, bearing >= 0 and stages is self.stages)
+        self.stages.threshold.point(self._sectors.present, turned)
         return self._sectors.present
+
+    def _divide_by_bearing(self) -> None:
+        condition, clutter, threshold, beam = self.stages
+        self._layout = self._layout._replace(n_sectors=N_SECTORS)
+        self.past_repairs += clutter.summary().repairs
+        self._use(self._new_stages(self._layout)._replace(condition=condition, beam=beam))
+        self.stages.threshold.take_over(threshold)
 
     def end_rehearsal(self) -> None:
         self.close_interval()
@@ -118,15 +123,14 @@ class Loop:
         if not n_looks:
             return
         condition, clutter, threshold, beam = self.stages
-        if threshold.age % 16 == 0:
-            level = threshold.typical_sum() / n_looks
-            # As when the first pulse, which set the unit, was numerical dust.
-            if level < WORKABLE[0] or level > WORKABLE[1]:
-                self.past_repairs += clutter.summary().repairs + self.width
-                self._past_streaks = self.interference
-                self.stages = self._new_stages(self._layout)
-                self._point(NO_BEARING)
-                return
+        level = threshold.typical_sum() / n_looks
+        # As when the first pulse, which set the unit, was numerical dust.
+        if level < WORKABLE[0] or level > WORKABLE[1]:
+            self.past_repairs += clutter.summary().repairs + self.width
+            self._past_streaks = self.interference
+            self._use(self._new_stages(self._layout))
+            self._point(NO_BEARING)
+            return
         condition.close_interval()
         if beam and (summed := beam.pulses * beam.cells) != self._summed[0]:
             self._summed[0] = summed

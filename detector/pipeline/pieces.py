@@ -2,24 +2,30 @@
 
 import os
 import threading
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from detector.condition.power import PowerMeter
-from detector.thresholds.decide import STRIP
+from detector.data import piece
+from detector.pipeline.sweep import sweep
 from detector.thresholds.threshold import Threshold
-from detector.trackers.interface import ClutterEstimator
+from detector.trackers.interface import ClutterEstimator, CompiledEstimator
+from ingest.bound import Bound
 from ingest.compiled import aligned_zeros
+from ingest.cores import usable_cores
 
 if TYPE_CHECKING:
     from detector.integrate import BeamIntegrator
 
 SPAN = 4096  # cells; shorter runs would defeat the prefetcher
-PIECE = 40 * SPAN  # samples
-SHARED_FROM = 2 * PIECE  # less work than this does not repay waking a second thread
+PIECE = 10 * SPAN  # samples
+PYTHON_PIECE = 4 * PIECE  # where Python calls the stages, which costs more
+SHARED_FROM = 8 * PIECE  # less work than this does not repay waking a second thread
 
 Found = tuple[np.ndarray, np.ndarray]
 """Look and sample as the two rows of one array, and the SNR in dB."""
@@ -56,22 +62,18 @@ class _Scratch(threading.local):
     """Work space, shared by all the detectors of a thread."""
 
     size = 0
-    shape = (0, 0)
 
-    def shaped(self, n_rows: int, n_cells: int) -> "_Scratch":
-        if self.shape != (n_rows, n_cells):
-            size = n_rows * n_cells
-            if size > self.size:
-                self.size = max(size, PIECE)
-                self._buffers = aligned_zeros((self.size,)), aligned_zeros((self.size,))
-                self.results = (
-                    np.empty(STRIP, np.int64),
-                    np.empty((2, self.size), np.int64),
-                    np.empty(self.size),
-                )
-            self.power, self.levels = (row[:size].reshape(n_rows, n_cells) for row in self._buffers)
-            self.shape = (n_rows, n_cells)
-        return self
+    def grow(self, size: int) -> None:
+        self.size = size
+        self.power, self.levels = aligned_zeros((size,)), aligned_zeros((size,))
+        self.found, self.snr_db = np.empty((2, 2 * size), np.int64), np.empty(2 * size)
+        self.slots = np.zeros(piece.N_WORDS, np.int64)
+        for slot in piece.POWER, piece.LEVELS, piece.FOUND, piece.SNR_DB:
+            array = getattr(self, slot.name)
+            self.slots[slot.word :][: 1 + array.ndim] = array.ctypes.data, *array.shape
+
+    def take(self, n_found: int) -> Found:
+        return self.found[:, :n_found].copy(), self.snr_db[:n_found].copy()
 
 
 _scratch = _Scratch()
@@ -83,63 +85,110 @@ def _helpers(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix="detector")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def threads_for(asked: int, width: int) -> int:
     return min(asked or min(2, usable_cores()), -(-width // SPAN))
 
 
-def through(stages: Stages, run: Run, width: int, n_threads: int) -> int:
-    """Gives the number of invalid samples."""
-    n_rows, span = len(run.rows), width
-    if width <= SPAN and n_rows * width <= PIECE:
-        return _piece(stages, run, 0, n_rows, 0, width, 0)
-    if stages.clutter.by_column and not stages.beam:
-        # The blanker needs the same spans every time.
-        span = min(
-            width, SPAN if stages.condition.blanker else SPAN * max(PIECE // (2 * SPAN * n_rows), 1)
+class Pieces:
+    """One compiled loop calls the stages if all are steps and no levels are to be shown."""
+
+    def __init__(self, stages: Stages, width: int, n_threads: int) -> None:
+        self._stages, self._width, self._n_threads = stages, width, n_threads
+        clutter = stages.clutter
+        self._span = min(width, SPAN) if clutter.by_column and not stages.beam else width
+        self._clutter_steps: Sequence[Bound] = ()
+        if isinstance(clutter, CompiledEstimator) and not stages.beam:
+            self._clutter_steps = clutter.steps
+            self._cuts = self._span, *clutter.cuts(max(PIECE // self._span, 1))
+        self._room = max(PYTHON_PIECE, self._span)
+        self._point = getattr(clutter, "point", None)
+        self._addresses: dict[tuple[np.dtype, bool], np.ndarray] = {}
+
+    def run(self, run: Run) -> int:
+        """Gives the number of invalid samples."""
+        rows, width, span, condition = run.rows, self._width, self._span, self._stages.condition
+        if self._point:
+            self._point(run.sector, run.masked)
+        is_compiled = self._clutter_steps and run.levels is None
+        if span == width and is_compiled:
+            condition.expect(rows, run.is_iq)
+            return self._swept(run, 0, width, 0)
+        condition.observe(rows, run.is_iq, run.first)
+        through = self._swept if is_compiled else self._stepped
+        n_threads = self._n_threads if len(rows) * width >= SHARED_FROM else 1
+        share = -(-width // (span * n_threads)) * span
+        others = [
+            _helpers(os.getpid()).submit(
+                through, run, left, min(left + share, width), left // share
+            )
+            for left in range(share, width, share)
+        ]
+        return through(run, 0, min(share, width), 0) + sum(other.result() for other in others)
+
+    def _steps(self, dtype: np.dtype, is_iq: bool) -> np.ndarray:
+        """Whole looks are observed piece by piece too, while they are in the cache."""
+        condition, _, threshold, _ = self._stages
+        *observing, converting = condition.steps(dtype, is_iq)
+        steps = (
+            *observing * (self._span == self._width),
+            converting,
+            *self._clutter_steps,
+            threshold.step,
         )
-    height = max(PIECE // span, 1)
+        self._addresses[dtype, is_iq] = addresses = np.array([step.compile() for step in steps])
+        return addresses
 
-    def columns(lefts: range, thread: int) -> int:
-        return sum(
-            _piece(stages, run, top, top + height, left, min(span, width - left), thread)
-            for left in lefts
-            for top in range(0, n_rows, height)
-        )
+    def _swept(self, run: Run, left: int, right: int, thread: int) -> int:
+        rows, is_iq, first, sector, masked, _, found = run
+        if (steps := self._addresses.get((rows.dtype, is_iq))) is None:
+            steps = self._steps(rows.dtype, is_iq)
+        if _scratch.size < self._room:
+            _scratch.grow(self._room)
+        slots, gains = _scratch.slots, self._stages.condition.gains
+        slots[piece.THREAD.word] = thread
+        given, top, invalid = (steps, slots, rows, gains, masked, first, sector), 0, 0
+        while left < right:
+            n_found, n_invalid, left, top = sweep(*given, left, right, top, *self._cuts)
+            invalid += n_invalid
+            if n_found:
+                found.append(_scratch.take(n_found))
+        return invalid
 
-    lefts = range(0, width, span)
-    share = -(-len(lefts) // (n_threads if n_rows * width >= SHARED_FROM else 1))
-    others = [
-        _helpers(os.getpid()).submit(columns, lefts[at : at + share], at // share)
-        for at in range(share, len(lefts), share)
-    ]
-    return columns(lefts[:share], 0) + sum(other.result() for other in others)
-
-
-def _piece(
-    stages: Stages, run: Run, top: int, bottom: int, left: int, n_cells: int, thread: int
-) -> int:
-    condition, clutter, threshold, beam = stages
-    rows, masked, first = run.rows, run.masked, run.first + top
-    if top or bottom < len(rows):
-        rows, masked = rows[top:bottom], masked[top:bottom]
-    work, repeat = _scratch.shaped(len(rows), n_cells), clutter.repeat
-    power, predicted, results = work.power, work.levels, work.results
-    invalid = condition.convert(rows, run.is_iq, left, power, top)
-    if beam and not condition.thresholded:
-        beam.run(power, first)
-    if point := getattr(clutter, "point", None):
-        point(run.sector, masked)
-    clutter.predict(power, first, left, predicted)
-    if count := threshold.decide(power, predicted, repeat, first, left, masked, thread, *results):
-        run.found.append((results[1][:, :count].copy(), 10 * np.log10(results[2][:count])))
-    if run.levels is not None:
-        each_row = predicted[(first % repeat + np.arange(len(rows))) // repeat]
-        shown = run.levels[:, top:bottom, left : left + n_cells]
-        shown[0], (shown[1], shown[2]) = power, threshold.explain(each_row, left)
-        shown[1, power == 0] = np.inf
-        shown *= np.where((gains := condition.gains[top:bottom, None]) > 0, gains, 1) ** -2.0
-    return invalid
+    def _stepped(self, run: Run, begin: int, right: int, thread: int) -> int:
+        condition, clutter, threshold, beam = self._stages
+        if _scratch.size < self._room:
+            _scratch.grow(self._room)
+        height, invalid = self._room // self._span, 0
+        for left, top in product(range(begin, right, self._span), range(0, len(run.rows), height)):
+            n_cells = min(self._span, right - left)
+            rows, masked = run.rows[top : top + height], run.masked[top : top + height]
+            first, size = run.first + top, len(rows) * n_cells
+            power = _scratch.power[:size].reshape(-1, n_cells)
+            levels = _scratch.levels[:size].reshape(-1, n_cells)
+            invalid += condition.convert(rows, run.is_iq, left, power, top)
+            if beam and not condition.thresholded:
+                beam.run(power, first)
+            if self._point:
+                self._point(run.sector, masked)
+            clutter.predict(power, first, left, levels)
+            if n_found := threshold.step(
+                power=power,
+                levels=levels,
+                first_look=first,
+                first_cell=left,
+                sector=run.sector,
+                thread=thread,
+                masked=masked,
+                found=_scratch.found,
+                snr_db=_scratch.snr_db,
+                n_found=0,
+            ):
+                run.found.append(_scratch.take(n_found))
+            if run.levels is not None:
+                shown = run.levels[:, top : top + height, left : left + n_cells]
+                each_row = levels[(first % clutter.repeat + np.arange(len(rows))) // clutter.repeat]
+                shown[0], (shown[1], shown[2]) = power, threshold.explain(each_row, left)
+                shown[1, power == 0] = np.inf
+                gains = condition.gains[top : top + len(rows), None]
+                shown *= np.where(gains > 0, gains, 1) ** -2.0
+        return invalid

@@ -11,15 +11,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
-import numpy as np
 from numba.core import event
 
 from detector.config.detection import Settings
 from detector.data.looks import Layout
 from detector.pipeline import builder
 from detector.pipeline.cfar import Cfar
-from detector.pipeline.pieces import usable_cores
-from detector.trackers.interface import NO_MASK
+from ingest.cores import usable_cores
 
 
 class _Starter(event.Listener):
@@ -56,11 +54,10 @@ def _compile_later_stages(settings: Settings) -> None:
     search = builder.build(settings, Layout(2 * settings.guard_cells + 64))
     if isinstance(search, Cfar):
         _, clutter, threshold, _ = search.loop.stages
-        power, levels = np.ones((2, 1, search.loop.width), np.float32)
-        clutter.predict(power, 0, 0, levels)
-        results = np.empty(power.size, np.int64), np.empty((2, power.size), np.int64)
-        threshold.decide(power, levels, 1, 0, 0, NO_MASK, 0, *results, np.empty(power.size))
+        for step in *getattr(clutter, "steps", ()), threshold.step:
+            step.compile()
         threshold.close_interval(1, 1.0, 0.0, False)
+        threshold.precompile()
 
     from detector.plots.extractor import PlotExtractor
 

@@ -38,7 +38,8 @@ class Sectors:
 
     def take_scans(self) -> float:
         """How far the antenna has turned since the last call."""
-        changes, self._state[2] = int(self._state[2]), 0
+        if changes := self._state.item(2):
+            self._state[2] = 0
         return changes / N_SECTORS
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -7,8 +7,11 @@ import numpy as np
 
 from detector.thresholds import tail, tuning
 from detector.thresholds.regions import Regions
-from detector.thresholds.tail import BINS, EDGES
+from detector.thresholds.tail import BINS, EDGES, bin_of
 from detector.thresholds.tuning import ENOUGH, SPATIAL_SHARE
+from ingest import lanes
+from ingest.compiled import lean_kernel
+from ingest.lanes import load
 
 
 class Factors(NamedTuple):
@@ -24,6 +27,22 @@ class Factors(NamedTuple):
 def _gates(above: np.ndarray, pfa: float) -> np.ndarray:
     gated = np.maximum(max(3 * pfa, tuning.RAREST_TELLING) * above[:, :1], tuning.GATED)
     return np.maximum(EDGES[np.count_nonzero(above[:, 1:BINS] >= gated, axis=1)], 1)
+
+
+@lean_kernel
+def _most_fired(
+    waiting: np.ndarray, matured: np.ndarray, factors: np.ndarray, rate: float
+) -> float:
+    """A bound on the samples over `factors` in those regions where more than `rate` are."""
+    most = 0.0
+    for region in range(len(factors)):
+        lowest, tested, fired = bin_of(factors[region]), lanes.filled(0), lanes.filled(0)
+        for index in range(0, BINS, lanes.WIDTH):
+            counts = load(waiting, region * BINS + index) + load(matured, region * BINS + index)
+            tested += counts
+            fired += lanes.where(lanes.first(lowest - index), 0, counts)
+        most += lanes.total(fired) * (lanes.total(fired) > 0.99 * rate * lanes.total(tested))
+    return most
 
 
 class Calibration:
@@ -95,6 +114,11 @@ class Calibration:
             held = np.maximum(tail.exceeded_by(pool, tuning.HELD_RATE, most_echoes), own)
             factors.held[members] = np.minimum(held, factors.spatial[members])
         factors.spatial_gate[:] = _gates(above, self._pfa)
+
+    def may_surge(self, waiting: np.ndarray, matured: np.ndarray) -> bool:
+        """False where `meet_surge` is sure to do nothing for these counts, each (regions, BINS)."""
+        most = _most_fired(waiting, matured, self.factors.own, tuning.SURGE * self._pfa)
+        return most > 1.99 * tuning.COUNTABLE
 
     def meet_surge(self, newest: np.ndarray) -> bool:
         """Raise the factors at once where the newest counts show a far spikier sea; true if so.

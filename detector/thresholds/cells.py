@@ -8,6 +8,9 @@ from detector.data.looks import Layout
 from ingest.compiled import aligned_zeros
 from ingest.lanes import WIDTH
 
+AHEAD = 8 * WIDTH  # cells by which a pass over many rows asks for them early
+NO_CELLS = np.empty(0, np.int64)
+
 
 class Row(IntEnum):
     """Levels are logarithms of power. Stored states go by these numbers."""

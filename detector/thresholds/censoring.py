@@ -11,7 +11,7 @@ it must not be held as a target.
 import numpy as np
 
 from detector.thresholds import tuning
-from detector.thresholds.cells import Cells, Row
+from detector.thresholds.cells import AHEAD, NO_CELLS, Cells, Row
 from detector.thresholds.regions import Regions
 from detector.thresholds.tuning import LASTING, STEP_COST, STEP_SETTLING
 from ingest import lanes
@@ -23,21 +23,33 @@ FLUCTUATION, UNEVENNESS, HELD = map(int, (Row.FLUCTUATION, Row.UNEVENNESS, Row.H
 STAY_SCORE, TRACK_SCORE, CENSORED = map(int, (Row.STAY_SCORE, Row.TRACK_SCORE, Row.CENSORED))
 REFERENCE_POWER = int(Row.REFERENCE_POWER)
 MOST_REACH = 4  # cells that a target may move in an interval
+READ = NOW, REFERENCE, REFERENCE_POWER, FLUCTUATION, UNEVENNESS, SLOW, STAY_SCORE, HELD
 
 
 @lean_kernel
 def _score(
-    table: np.ndarray, width: int, pace: float, reach: int, tracks: np.ndarray, news: np.ndarray
+    table: np.ndarray,
+    width: int,
+    pace: float,
+    reach: int,
+    credit: np.ndarray,
+    tracks: np.ndarray,
+    news: np.ndarray,
 ) -> tuple[int, bool]:
     """Renew the scores, HELD and CENSORED; `tracks` (16 + cells + 32,) is work space.
 
     `news` gets the cells of new targets. Gives their number, and whether HELD has changed.
     """
     row, n_new, changed = table.shape[1], 0, False
+    for region in range(len(credit)):
+        credit[region] = smaller(credit[region] + pace, tuning.MOST_CREDIT)
     for at in range(0, width, WIDTH):
         store(tracks, WIDTH + at, load(table, TRACK_SCORE * row + at))
-        store(table, CENSORED * row + at, lanes.filled(0))
+        if lanes.bits(load(table, CENSORED * row + at) > 0):
+            store(table, CENSORED * row + at, lanes.filled(0))
     for at in range(0, width, WIDTH):
+        for read in READ:
+            lanes.prefetch(table, read * row + at + AHEAD)
         now, reference = load(table, NOW * row + at), load(table, REFERENCE * row + at)
         live = (now > -np.inf) & (load(table, REFERENCE_POWER * row + at) < np.inf)
         usual = larger(load(table, FLUCTUATION * row + at), tuning.LEAST_FLUCTUATION)
@@ -45,14 +57,18 @@ def _score(
         raised = (now - reference) / lanes.root(usual * usual + 4 * uneven * uneven) - tuning.RAISED
         evidence = where(live, pace * smaller(larger(raised, -2), 1), 0)
 
+        excess, margin = load(table, SLOW * row + at) - reference, larger(usual, 5 * uneven)
         inherited = nearby = load(tracks, WIDTH + at)
+        scores = inherited + load(table, STAY_SCORE * row + at) + load(table, HELD * row + at)
+        if lanes.every((evidence <= 0) & (scores == 0) & (excess <= tuning.STANDING_OUT)):
+            continue  # nothing to see here, now or before
+
         for shift in range(-reach, reach + 1):
             nearby = larger(nearby, load(tracks, WIDTH + at + shift))
         inherited = where(evidence > 0, nearby, inherited)
         stay = smaller(larger(load(table, STAY_SCORE * row + at) + evidence, 0), 2 * LASTING)
         track = smaller(larger(inherited + evidence, 0), 2 * LASTING)
 
-        excess, margin = load(table, SLOW * row + at) - reference, larger(usual, 5 * uneven)
         settled = load(table, AGE * row + at) * pace > tuning.SLOW_MEMORY / 2
         held = (stay >= LASTING) | (live & settled & (excess > larger(margin, tuning.STANDING_OUT)))
         suspect = live & ~settled & (excess > larger(margin, tuning.STANDING_OUT_EARLY))
@@ -85,6 +101,10 @@ class Censor:
         self._news = np.empty(cells.width + 1, np.int64)
         self._credit = np.full(regions.in_layer, 2.0 * STEP_COST)
         self._discarding = np.zeros(regions.in_layer, np.int64)  # intervals still to go
+        self._idle = False  # known to be discarding nowhere
+
+    def resume(self) -> None:
+        self._idle = False
 
     @property
     def has_suspects(self) -> bool:
@@ -101,14 +121,14 @@ class Censor:
     def score(self, pace: float) -> bool:
         """Weigh the last interval; true if a target has been taken up or let go."""
         cells = self._cells
-        np.minimum(self._credit + pace, tuning.MOST_CREDIT, out=self._credit)
         n_new, changed = _score(
-            cells.table, cells.width, pace, self._reach, self._tracks, self._news
+            cells.table, cells.width, pace, self._reach, self._credit, self._tracks, self._news
         )
         if n_new:
             near = self._news[:n_new, None] + np.arange(-2, 3) * (tuning.DISCARD_REACH // 2)
             regions = self._region_of[near.clip(0, cells.width - 1)]
             self._discarding[regions] = np.maximum(self._discarding[regions], 1)
+            self._idle = False
         return changed
 
     def set_aside(self, stepped: np.ndarray) -> np.ndarray:
@@ -118,14 +138,17 @@ class Censor:
             self._discarding[regions] < STEP_SETTLING - 1
         ]  # one may span two intervals
         self._discarding[unpaid[self._credit[unpaid] >= STEP_COST]] = STEP_SETTLING
+        self._idle = False
         self._credit[unpaid] = np.maximum(self._credit[unpaid] - STEP_COST, 0)
         return stepped[self._discarding[self._region_of[stepped]] >= STEP_SETTLING - 1]
 
     def spoilt_regions(self) -> np.ndarray:
         """The regions whose waiting counts are to be discarded now; once an interval."""
+        if self._idle:
+            return NO_CELLS
         (regions,) = self._discarding.nonzero()
-        if len(regions):
-            self._discarding[regions] -= 1
+        self._discarding[regions] -= 1
+        self._idle = not len(regions)
         return regions
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -10,8 +10,26 @@ own test, and the spatial one if there is one.
 import numpy as np
 
 from detector.thresholds.tail import BINS
+from ingest.compiled import lean_kernel
+from ingest.lanes import WIDTH, filled, get, load, put, store, where
 
 OWN, SPATIAL = range(2)
+
+
+@lean_kernel
+def _file(fresh: np.ndarray, waiting: np.ndarray) -> None:
+    for at in range(len(fresh)):
+        put(waiting, at, get(waiting, at) + np.float32(get(fresh, at)))
+        put(fresh, at, 0)
+
+
+@lean_kernel
+def _mature(waiting: np.ndarray, matured: np.ndarray, memory: np.ndarray, kept: float) -> None:
+    for at in range(0, memory.size, WIDTH):
+        faded = load(memory, at) * kept
+        store(memory, at, where(faded < 1e-6, 0, faded) + load(matured, at))  # denormals are slow
+        store(matured, at, load(waiting, at))
+        store(waiting, at, filled(0))
 
 
 class Counts:
@@ -30,8 +48,7 @@ class Counts:
         return float(self.fresh[:, OWN].sum())
 
     def file(self) -> None:
-        np.add(self.waiting, self._merged(), out=self.waiting, casting="unsafe")
-        self.fresh[0] = 0
+        _file(self._merged().reshape(-1), self.waiting.reshape(-1))
 
     def discard(self, regions: np.ndarray) -> None:
         self.fresh[:, :, regions] = self.waiting[:, regions] = self.matured[:, regions] = 0
@@ -42,11 +59,7 @@ class Counts:
 
     def mature(self, kept: float) -> None:
         """End a hold-off period; the share `kept` of the memory stays."""
-        self.memory *= np.float32(kept)
-        self.memory[self.memory < 1e-6] = 0  # denormal numbers are slow
-        self.memory += self.matured
-        self.matured[...] = self.waiting
-        self.waiting[...] = 0
+        _mature(self.waiting, self.matured, self.memory, kept)
 
     def newest(self, test: int | slice = slice(None)) -> np.ndarray:
         return self.waiting[test] + self.matured[test]

@@ -6,25 +6,46 @@ A sample is a detection if it exceeds either of two thresholds:
     spatial[region] * reference[cell]   the neighbours' slow level, which a target cannot raise
 """
 
+import math
+
 import numpy as np
 
 from detector.thresholds.calibration import Factors
 from detector.thresholds.cells import Row
 from detector.thresholds.counts import OWN, SPATIAL
-from detector.thresholds.tail import BINS, FIRST_BIN
+from detector.thresholds.tail import BINS, bin_of
 from detector.thresholds.tuning import BRIGHTER
 from ingest import lanes
 from ingest.compiled import inline, lean_kernel
-from ingest.lanes import WIDTH, larger, load, load_some, smaller, store
+from ingest.lanes import WIDTH, Lanes, get, load, load_some, put, smaller, store, where
 
 STRIP = 1024  # cells whose gates and sums stay in the fastest cache from look to look
 OWN_FACTOR, SPATIAL_FACTOR, HELD_FACTOR = map(Factors._fields.index, ("own", "spatial", "held"))
 POWER_SUM, OWN_GATE, SPATIAL_GATE, REFERENCE_POWER, CENSORED, HELD = map(int, list(Row)[:6])
 
 
+def new_events(n_threads: int) -> np.ndarray:
+    """Work space for `decide`."""
+    return np.zeros((n_threads, 3, 3 * STRIP), np.int32)
+
+
 @inline
-def _bin_of(ratio: float) -> int:
-    return smaller(larger((lanes.float_bits(ratio) >> 19) - FIRST_BIN, 0), BINS - 1)
+def _over_gate(sample: Lanes, level: Lanes, table: np.ndarray, cell: int, gate: float) -> int:
+    """A bit for each of 16 cells. Without a common `gate`, they are added to the sums too."""
+    if gate:
+        return lanes.bits(sample > gate * level)
+    row = table.shape[1]
+    store(table, POWER_SUM * row + cell, load(table, POWER_SUM * row + cell) + sample)
+    own = load(table, OWN_GATE * row + cell) * level
+    return lanes.bits(sample > smaller(own, load(table, SPATIAL_GATE * row + cell)))
+
+
+@inline
+def _list(events: np.ndarray, number: int, look: int, column: int, weight: int) -> int:
+    put(events, number, look)
+    put(events, events.shape[1] + number, column)
+    put(events, 2 * events.shape[1] + number, weight)
+    return number + 1
 
 
 @lean_kernel
@@ -35,85 +56,98 @@ def decide(
     first_look: int,
     first_cell: int,
     stride: int,
-    first_region: int,
+    sector: int,
+    in_sector: int,
     regions: np.ndarray,
+    band_ends: np.ndarray,
     factors: np.ndarray,
     table: np.ndarray,
+    common_gate: np.ndarray,
     masked: np.ndarray,
-    band_ends: np.ndarray,
-    counts: np.ndarray,
-    marks: np.ndarray,
+    all_counts: np.ndarray,
+    thread: int,
+    all_events: np.ndarray,
     found: np.ndarray,
-    ratios: np.ndarray,
+    snr_db: np.ndarray,
+    n_before: int,
 ) -> int:
-    """Write each detection's look and cell to `found` (2, n), and power over level to `ratios`.
+    """Add each detection's look and cell to `found` (2, n), and its `snr_db`; gives their number.
 
-    Gives their number. `power` is (looks, cells from `first_cell`), and `repeat` looks share a row
-    of `levels`. `masked` is (looks, range cells), or has no rows. `counts` is (tests, regions,
+    `power` is (looks, cells from `first_cell`), and `repeat` looks share a row of `levels`.
+    `masked` is (looks, range cells), or has no rows. `all_counts` is (threads, tests, regions,
     BINS): every sample over a gate is counted, and of the many below, one in `stride` for them all.
-    `regions` and `band_ends` are those of `Regions`.
+    Those are listed first, so that their scattered reads overlap. `in_sector`, `regions` and
+    `band_ends` are those of `Regions`. `common_gate` (1,) is 0, or saves reading the table.
     """
-    n_found, width, row = 0, power.shape[1], table.shape[1]
+    n_found, width, row, gate = n_before, power.shape[1], table.shape[1], get(common_gate, 0)
+    counts, events, first_shared = all_counts[thread], all_events[thread], first_look % repeat
+    n_regions = counts.shape[1]
     for left in range(0, width, STRIP):
-        n_cells, first = smaller(STRIP, width - left), first_cell + left
+        right = smaller(left + STRIP, width)
+        whole = right - (right - left) % (4 * WIDTH)
+        first_sampled = -(first_look + first_cell + left) % stride
+        level_at, shared, n_events = 0, first_shared, 0
         for look in range(len(power)):
-            level_row = (first_look % repeat + look) // repeat
-            # First the words of 16 cells that have one over a gate, without a branch.
-            n_marks = 0
-            for i in range(0, n_cells, WIDTH):
-                sample = load_some(power, look * width + left + i, n_cells - i)
-                level = load_some(levels, level_row * width + left + i, n_cells - i)
-                at = first + i
-                store(table, at + POWER_SUM * row, load(table, at + POWER_SUM * row) + sample)
-                gate = smaller(
-                    load(table, at + OWN_GATE * row) * level, load(table, at + SPATIAL_GATE * row)
-                )
-                over = lanes.bits(sample > gate)
-                lanes.put(marks, n_marks, i << WIDTH | over)
-                n_marks += over != 0
-
-            sampled, mark, over, word = -(first_look + look + first) % stride, 0, 0, 0
-            while (sampled < n_cells) | (mark < n_marks) | (over != 0):
-                is_sampled = sampled < n_cells
-                if is_sampled:
-                    i, sampled = sampled, sampled + stride
+            if shared == repeat:
+                level_at, shared = level_at + width, 0
+            shared, power_at, column = shared + 1, look * width, left
+            while column < right:
+                over, start = 0, column
+                if column < whole:
+                    for shift in range(0, 4 * WIDTH, WIDTH):
+                        at = start + shift
+                        sample, level = load(power, power_at + at), load(levels, level_at + at)
+                        over |= _over_gate(sample, level, table, first_cell + at, gate) << shift
+                    column += 4 * WIDTH
                 else:
-                    if over == 0:
-                        word, over = marks[mark] >> WIDTH, marks[mark] & 0xFFFF
-                        mark += 1
-                    i = word + lanes.lowest_bit(over)
+                    sample = load_some(power, power_at + start, right - start)
+                    level = load_some(levels, level_at + start, right - start)
+                    over = _over_gate(sample, level, table, first_cell + start, gate)
+                    column += WIDTH
+                while over:
+                    n_events = _list(events, n_events, look, start + lanes.lowest_bit(over), 0)
                     over &= over - 1
-                cell, one, own = first + i, power[look, left + i], levels[level_row, left + i]
-                if is_sampled & (
-                    (one == 0)
-                    | (one > smaller(table[OWN_GATE, cell] * own, table[SPATIAL_GATE, cell]))
-                ):
-                    continue
+            column = left + first_sampled
+            first_sampled = (first_sampled if first_sampled else stride) - 1
+            while column < right:
+                n_events, column = _list(events, n_events, look, column, stride), column + stride
+            if (n_events < STRIP) & (look < len(power) - 1):
+                continue
 
-                region, reference = first_region + regions[cell], table[REFERENCE_POWER, cell]
+            for event in range(n_events):
+                when, column = get(events, event), get(events, events.shape[1] + event)
+                stands_for, cell = get(events, 2 * events.shape[1] + event), first_cell + column
+                origin = np.uint32(first_shared + when) // np.uint32(repeat) * width
+                one, own = get(power, when * width + column), get(levels, origin + column)
+                region = sector * in_sector + get(regions, cell)
                 if band_ends.shape[1]:
-                    near, far = (
-                        levels[level_row, band_ends[0, cell]],
-                        levels[level_row, band_ends[1, cell]],
-                    )
-                    region += counts.shape[1] // 2 * (own > BRIGHTER * smaller(near, far))
-                by_own = factors[OWN_FACTOR, region] * own
-                by_reference = (
-                    factors[HELD_FACTOR if table[HELD, cell] else SPATIAL_FACTOR, region]
-                    * reference
-                )
-                if one > smaller(by_own, by_reference):
-                    found[0, n_found], found[1, n_found] = first_look + look, cell
-                    ratios[n_found] = one / (own if by_own <= by_reference else reference)
+                    near = get(levels, origin + get(band_ends, cell))
+                    far = get(levels, origin + get(band_ends, band_ends.shape[1] + cell))
+                    region += n_regions // 2 * (own > BRIGHTER * smaller(near, far))
+                reference = get(table, REFERENCE_POWER * row + cell)
+                spatial = where(get(table, HELD * row + cell) != 0, HELD_FACTOR, SPATIAL_FACTOR)
+                by_own = get(factors, OWN_FACTOR * n_regions + region) * own
+                by_reference = get(factors, spatial * n_regions + region) * reference
+                if (one > smaller(by_own, by_reference)) & (stands_for == 0):
+                    put(found, n_found, first_look + when)
+                    put(found, found.shape[1] + n_found, cell)
+                    ratio = one / where(by_own <= by_reference, own, reference)
+                    put(snr_db, n_found, 10 * math.log10(np.float64(ratio)))
                     n_found += 1
 
-                if (table[CENSORED, cell] != 0) | (own == np.inf):
+                if (get(table, CENSORED * row + cell) != 0) | (own == np.inf) | (one == 0):
                     continue
-                if len(masked) and masked[look, cell % masked.shape[1]]:
+                if len(masked) and get(masked, when * masked.shape[1] + cell % masked.shape[1]):
                     continue
-                weight = stride if is_sampled else 1
+                own_gate = get(table, OWN_GATE * row + cell) * own
+                is_over = one > smaller(own_gate, get(table, SPATIAL_GATE * row + cell))
+                weight = where(stands_for == 0, 1, stands_for * (not is_over))
                 if (len(counts) > SPATIAL) & (reference < np.inf):
-                    counts[SPATIAL, region, _bin_of(one / reference)] += weight
+                    at = (SPATIAL * n_regions + region) * BINS + bin_of(one / reference)
+                    put(counts, at, get(counts, at) + weight)
                 # What the spatial test took is a sample, but none for the cell's own to fire on.
-                counts[OWN, region, 0 if one > by_reference else _bin_of(one / own)] += weight
-    return n_found
+                at = (OWN * n_regions + region) * BINS
+                at += bin_of(one / own) * (not one > by_reference)
+                put(counts, at, get(counts, at) + weight)
+            n_events = 0
+    return n_found - n_before

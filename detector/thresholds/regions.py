@@ -17,10 +17,12 @@ class Regions:
     on its brighter side then lie in a second layer, so the water has its own factor up to the edge.
     """
 
-    def __init__(self, layout: Layout, layered: bool) -> None:
+    def __init__(self, layout: Layout, layered: bool, divided: bool = True) -> None:
         most = tuning.MOST_REGIONS if layout.n_sectors == 1 else tuning.MOST_REGIONS_A_SECTOR
+        if not divided:  # nothing is learned, so one region will do
+            most, layered = 1, False
         n_bands = min(max(layout.n_cells // tuning.NARROWEST_BAND, 1), tuning.MOST_BANDS)
-        n_groups = min(layout.n_bins, tuning.MOST_BIN_GROUPS, most // min(n_bands, 2))
+        n_groups = min(layout.n_bins, tuning.MOST_BIN_GROUPS, max(most // min(n_bands, 2), 1))
         n_bands = min(n_bands, most // n_groups)
         self.shape = 1 + layered, layout.n_sectors, n_groups, n_bands
         self.in_sector, self.count = n_groups * n_bands, math.prod(self.shape)

@@ -10,40 +10,39 @@ cell sets its yardsticks, so that land does not set those of the sea.
 import numpy as np
 
 from detector.thresholds import tuning
-from detector.thresholds.cells import Cells, Row
+from detector.thresholds.cells import AHEAD, NO_CELLS, Cells, Row
 from detector.thresholds.tuning import LEAST_FLUCTUATION, STEP
 from ingest import lanes
-from ingest.compiled import lean_kernel
-from ingest.lanes import WIDTH, larger, load, smaller, store, where
+from ingest.compiled import aligned_zeros, lean_kernel
+from ingest.lanes import WIDTH, get, larger, load, put, smaller, store, where
 
 POWER_SUM, NOW, SLOW, AGE = map(int, (Row.POWER_SUM, Row.NOW, Row.SLOW, Row.AGE))
 STRAYED, FLUCTUATION = int(Row.STRAYED), int(Row.FLUCTUATION)
-NO_CELLS = np.empty(0, np.int64)
+READ = POWER_SUM, NOW, SLOW, AGE, STRAYED, FLUCTUATION
+
+_down, _up = (lanes.shuffle(range(first, first + WIDTH)) for first in (1, WIDTH - 1))
 
 
 @lean_kernel
 def _running_medians(values: np.ndarray, window: np.ndarray, out: np.ndarray) -> None:
     """out[p, i] = median(values[p, i : i + size]), by a sliding window that is kept in order.
 
-    `window` is work space: two rows of a sentinel, `size` values, and 32 more.
+    `window` is work space, with room for `size` values and 32 more.
     """
-    row, size = window.shape[1], values.shape[1] - out.shape[1] + 1
+    size = values.shape[1] - out.shape[1] + 1
     for profile in range(len(out)):
-        for at in range(0, 2 * row, WIDTH):
-            lanes.store_some(window, at, lanes.filled(np.inf), 2 * row - at)
-        window[0, 0] = window[1, 0] = -np.inf
+        for at in range(len(window)):
+            window[at] = np.inf
         for i in range(values.shape[1]):
-            old, new = (
-                values[profile, i - size] if i >= size else np.float32(np.inf),
-                values[profile, i],
-            )
-            source, target = i % 2 * row, (1 - i % 2) * row
+            place = profile * values.shape[1] + i
+            old = get(values, place - size) if i >= size else np.float32(np.inf)
+            new, here, lower = get(values, place), load(window, 0), lanes.filled(-np.inf)
             for at in range(0, size, WIDTH):
-                below, here = load(window, source + at), load(window, source + at + 1)
-                below = where(below < old, below, here)
-                here = where(here < old, here, load(window, source + at + 2))
-                store(window, target + at + 1, smaller(larger(below, new), here))
-            out[profile, larger(i - size + 1, 0)] = window[1 - i % 2, size // 2 + 1]
+                above = load(window, at + WIDTH)
+                without = where(here < old, here, _down(here, above))
+                store(window, at, smaller(larger(_up(lower, without), new), without))
+                here, lower = above, without
+            put(out, profile * out.shape[1] + larger(i - size + 1, 0), get(window, size // 2))
 
 
 def median_around(levels: np.ndarray, half: int, climbing: bool = False) -> np.ndarray:
@@ -65,7 +64,7 @@ def median_around(levels: np.ndarray, half: int, climbing: bool = False) -> np.n
         ends.append(beyond)
     padded = np.concatenate([ends[0][:, ::-1], levels, ends[1]], axis=1, dtype=np.float32)
     out = np.empty(levels.shape, np.float32)
-    _running_medians(np.ascontiguousarray(padded), np.empty((2, 2 * half + 34), np.float32), out)
+    _running_medians(np.ascontiguousarray(padded), aligned_zeros((2 * half + 33,)), out)
     return out
 
 
@@ -82,6 +81,8 @@ def _follow(
     slow_memory, memory = tuning.SLOW_MEMORY / pace, tuning.FLUCTUATION_MEMORY / pace
     for word in range((width + WIDTH - 1) // WIDTH):
         at = word * WIDTH
+        for read in READ:
+            lanes.prefetch(table, read * row + at + AHEAD)
         sums, age = load(table, POWER_SUM * row + at), load(table, AGE * row + at)
         slow, strayed = load(table, SLOW * row + at), load(table, STRAYED * row + at)
         live, now = sums > 0, lanes.rough_log(sums * (1 / n_looks))

@@ -8,6 +8,8 @@ import math
 import numpy as np
 
 from detector.thresholds.tuning import COUNTABLE, FEWEST_ECHOES, MOST_ECHOES, WEAKEST_ECHOES
+from ingest.compiled import inline
+from ingest.lanes import float_bits, larger, smaller
 
 OCTAVE = 16  # bins; they are read off the bits of a float32
 LOWEST_EXPONENT = -4
@@ -15,6 +17,11 @@ BINS = 28 * OCTAVE
 FIRST_BIN = (127 + LOWEST_EXPONENT) * OCTAVE
 EDGES = (np.arange(FIRST_BIN, FIRST_BIN + BINS + 1, dtype=np.int32) << 19).view("f4").astype(float)
 _WEAKEST = int(np.searchsorted(EDGES, WEAKEST_ECHOES))
+
+
+@inline
+def bin_of(ratio: float) -> int:
+    return smaller(larger((float_bits(ratio) >> 19) - FIRST_BIN, 0), BINS - 1)
 
 
 def counts_above(counts: np.ndarray) -> np.ndarray:

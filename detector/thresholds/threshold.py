@@ -5,17 +5,19 @@ from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 
+from detector.data import piece
 from detector.data.looks import Layout
 from detector.thresholds import tuning
 from detector.thresholds.calibration import Calibration
-from detector.thresholds.cells import Cells, Row
+from detector.thresholds.cells import NO_CELLS, Cells, Row
 from detector.thresholds.censoring import Censor
 from detector.thresholds.counts import OWN, SPATIAL, Counts, samples
-from detector.thresholds.decide import decide
+from detector.thresholds.decide import decide, new_events
 from detector.thresholds.regions import Regions
-from detector.thresholds.spatial import NO_CELLS, SpatialReference
+from detector.thresholds.spatial import SpatialReference, median_around
 from detector.thresholds.tail import count_over, counts_above
 from detector.thresholds.tuning import ACQUISITION, ENOUGH, HOLD_OFF
+from ingest.bound import Bound
 
 
 @dataclass(slots=True)
@@ -42,6 +44,7 @@ class ThresholdOptions:
     by_cell: bool
     memory_looks: float
     n_threads: int = 1
+    repeat: int = 1  # looks that share a row of levels
 
 
 class Threshold:
@@ -59,7 +62,7 @@ class Threshold:
         learns = options.calibrate or options.by_cell
         self._watches_cells = learns and not (self._rotating or self._alone)
 
-        self._regions = regions = Regions(layout, layered=not options.by_cell)
+        self._regions = regions = Regions(layout, layered=not options.by_cell, divided=learns)
         self._memory_samples *= min(regions.shape[2], tuning.MOST_LENGTHENING)
         self._cells = Cells(layout)
         self._reference = SpatialReference(self._cells, layout.n_cells)
@@ -69,10 +72,19 @@ class Threshold:
         self._factors = self._calibration.factors
         self._clock, self._stored_clock = Clock(), np.zeros(len(fields(Clock)))
         self._first_region, self.warm = 0, False
+        self._learns, self._common_gate = learns, np.zeros(1, np.float32)
         self._swept = np.zeros(regions.in_layer, np.bool_)  # whether the antenna has been through
         self._clock.samples = 0 if learns else ENOUGH
         self._start_factors()
         self._refresh()
+        self.step = Bound(
+            decide,
+            *(piece.POWER, piece.LEVELS, options.repeat, piece.FIRST_LOOK, piece.FIRST_CELL),
+            *(self._stride, piece.SECTOR, regions.in_sector, regions.of_sample, regions.band_ends),
+            *(self._calibration.table, self._cells.table, self._common_gate, piece.MASKED),
+            *(self._counts.fresh, piece.THREAD, new_events(options.n_threads)),
+            *(piece.FOUND, piece.SNR_DB, piece.N_FOUND),
+        )
 
     @property
     def age(self) -> int:
@@ -102,34 +114,6 @@ class Threshold:
             self._first_region = first_region
             self._set_own_gates()
 
-    def decide(
-        self,
-        power: np.ndarray,
-        levels: np.ndarray,
-        repeat: int,
-        first_look: int,
-        first_cell: int,
-        masked: np.ndarray,
-        thread: int,
-        *scratch: np.ndarray,
-    ) -> int:
-        return decide(
-            power,
-            levels,
-            repeat,
-            first_look,
-            first_cell,
-            self._stride,
-            self._first_region,
-            self._regions.of_sample,
-            self._calibration.table,
-            self._cells.table,
-            masked,
-            self._regions.band_ends,
-            self._counts.fresh[thread],
-            *scratch,
-        )
-
     def explain(self, levels: np.ndarray, first_cell: int) -> tuple[np.ndarray, np.ndarray]:
         """The lower of the two thresholds, and the clutter level that it is a multiple of."""
         span, factors = slice(first_cell, first_cell + levels.shape[1]), self._factors
@@ -144,7 +128,12 @@ class Threshold:
         return np.minimum(own, spatial), np.where(own <= spatial, levels, reference)
 
     def typical_sum(self) -> float:
-        """The median power gathered by a cell in this interval, blanked cells aside; or NaN."""
+        """The median power gathered by a cell in this interval, blanked cells aside.
+
+        NaN if there is none, and in all but one interval in `SUMMED_EVERY`.
+        """
+        if self._clock.intervals % tuning.SUMMED_EVERY:
+            return math.nan
         sums = self._cells[Row.POWER_SUM][:: self._cells.width // 64 + 1]
         live = np.sort(sums[sums > 0])
         return float(live[len(live) // 2]) if len(live) else np.nan
@@ -164,10 +153,12 @@ class Threshold:
         clock.unmatured += gone
 
         stepped, regate = NO_CELLS, False
-        if not self._watches_cells:
-            self._cells[Row.POWER_SUM][:] = 0
-        else:
+        if self._watches_cells:
             stepped, regate = self._watch_cells(n_looks, pace)
+        elif not self._common_gate[0]:
+            self._cells[Row.POWER_SUM][:] = 0
+        if not self._learns:
+            self._set_common_gate()
 
         period_ends = clock.period_ticks >= HOLD_OFF
         if (
@@ -227,6 +218,8 @@ class Threshold:
         acquiring = clock.ticks < ACQUISITION
         wanting = self._alone or self._rotating or acquiring or samples(counts) < ENOUGH
         if not (anew or wanting):
+            if not calibration.may_surge(self._counts.waiting[OWN], self._counts.matured[OWN]):
+                return False
             return calibration.meet_surge(counts_above(self._counts.newest(OWN)))
         newest = self._counts.newest()
         counts = counts + newest if wanting else counts
@@ -265,6 +258,11 @@ class Threshold:
         lowest = gates.reshape(-1, self._regions.in_layer)[:, regions].min(axis=0)
         self._cells[Row.OWN_GATE][:] = self._regions.spread(lowest)
 
+    def _set_common_gate(self) -> None:
+        """With one fixed factor, only the intervals that are summed need the cells' table."""
+        is_summed = self._learns or self.age % tuning.SUMMED_EVERY == 0
+        self._common_gate[0] = 0 if is_summed else self._cells.table[Row.OWN_GATE, 0]
+
     def _set_gates(self) -> None:
         self._set_own_gates()
         if self._spatial_test:
@@ -274,6 +272,13 @@ class Threshold:
             gates[held] = np.minimum(gates[held], factors.held[self._regions.of_sample[held]])
             with np.errstate(over="ignore"):
                 np.multiply(gates, cells[Row.REFERENCE_POWER], out=cells[Row.SPATIAL_GATE])
+
+    def precompile(self) -> None:
+        """Run the kernels that a young threshold may not reach. It spoils the counts."""
+        median_around(np.ones((1, 5), np.float32), 2)
+        self._counts.file()
+        self._counts.mature(1.0)
+        self._calibration.may_surge(self._counts.waiting[OWN], self._counts.matured[OWN])
 
     def relearn(self) -> None:
         """The samples have changed their nature. The factors stand until there are new counts."""
@@ -289,10 +294,12 @@ class Threshold:
         """Go on from arrays that were written into."""
         self._clock = Clock(*self._stored_clock.tolist())
         self._reference.resume()
+        self._censor.resume()
         self._refresh()
 
     def _refresh(self) -> None:
         self._set_gates()
+        self._set_common_gate()
         self.warm = bool(self._clock.samples >= ENOUGH)
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -5,6 +5,7 @@ for the defaults at 1 kHz; `pace` gives the ticks in an interval for any other s
 """
 
 import math
+from functools import lru_cache
 
 DB = math.log(10) / 10  # levels are natural logarithms of power
 
@@ -52,6 +53,7 @@ ACQUISITION = 4 * HOLD_OFF  # ticks at the start in which the waiting counts are
 MEMORY_SCANS = 4  # of a rotating antenna, under which land moves on
 MOST_LENGTHENING = 8  # of the samples that the memory must hold, for groups of Doppler bins
 CHECK_EVERY = 8  # intervals
+SUMMED_EVERY = 16  # intervals between checks that the power still suits its unit
 
 # The calibration.
 ENOUGH = 5000  # samples to a calibration
@@ -82,6 +84,7 @@ def interval_looks(decimation: int, look_pulses: int) -> int:
     return INTERVAL_KEPT * -(-max(decimation, LEAST_KEPT_SPACING) // look_pulses)
 
 
+@lru_cache(maxsize=256)
 def pace(interval: int, look_pulses: int, prf_hz: float | None) -> float:
     """Without a PRF, a large decimation is taken for the sign of a high one."""
     if prf_hz:

@@ -1,9 +1,11 @@
 """One Kalman tracker for each range cell, running in time."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from detector.data.piece import FIRST_CELL, FIRST_LOOK, LEVELS, POWER
 from detector.trackers.bank import Bank
 from detector.trackers.interface import INNOVATION_WINDOW, TrackerOptions
 from detector.trackers.safeguards import ECHO_CLIP, PATIENCE, tuning_for, unpack
@@ -15,6 +17,7 @@ from detector.trackers.storage import (
     LANES,
     LEVEL,
     REWARM,
+    SETTLED,
     TILE_SIZE,
     VARIANCE,
     WAIT,
@@ -23,12 +26,15 @@ from detector.trackers.storage import (
     settle,
 )
 from ingest import lanes
+from ingest.bound import Bound
 from ingest.compiled import inline, named_kernel
 from ingest.lanes import (
     WIDTH,
     Lanes,
+    get,
     load,
     load_some,
+    put,
     smaller,
     store,
     store_some,
@@ -38,6 +44,7 @@ from ingest.lanes import (
 DRIFT = 4e-6
 LEVEL_DRIFT = 1e-4
 SETTLE_EVERY = 16  # updates
+SLOTS = INNOVATION_WINDOW + 1
 
 # Every dwell drives the variance, but decimation thins what the coefficients learn from: they learn
 # from one burst of dwells in REST, once the filter is no longer young.
@@ -48,17 +55,45 @@ RECURSION = (VARIANCE, K, ALPHA, BETA, AVERAGED, IN_USE)
 
 
 @inline
+def _driven(tiles: np.ndarray, at: int, variance: Lanes, power: Lanes) -> Lanes:
+    """k + alpha * variance + beta * power, with the coefficients as they stand."""
+    driven = load(tiles, at + K) + load(tiles, at + BETA) * smaller(power, ECHO_CLIP * variance)
+    return where(power > 0, driven + load(tiles, at + ALPHA) * variance, variance)
+
+
+@inline
 def _recurse(tiles: np.ndarray, at: int, power: Lanes) -> None:
-    """variance = k + alpha * variance + beta * power, with the coefficients as they stand."""
     variance = load(tiles, at + VARIANCE)
     running = load(tiles, at + AVERAGED) >= YOUNG
     store(tiles, at + IN_USE, where(running, RESTING_MARGIN * variance, np.inf))
-    driven = load(tiles, at + K) + load(tiles, at + BETA) * smaller(power, ECHO_CLIP * variance)
-    store(
-        tiles,
-        at + VARIANCE,
-        where(power > 0, driven + load(tiles, at + ALPHA) * variance, variance),
-    )
+    store(tiles, at + VARIANCE, _driven(tiles, at, variance, power))
+
+
+@inline
+def _rested(
+    tiles: np.ndarray, origin: int, power: np.ndarray, left: int, levels: np.ndarray
+) -> bool:
+    """`_recurse` for every look of a whole tile, if none of its filters is young; true if so."""
+    youngest = lanes.filled(np.inf)
+    for lane in range(0, LANES, WIDTH):
+        youngest = smaller(youngest, load(tiles, origin + lane + AVERAGED))
+    if not lanes.every(youngest >= YOUNG):
+        return False
+    for lane in range(0, LANES, WIDTH):
+        at, place = origin + lane, left + lane
+        for offset in RECURSION:
+            lanes.prefetch(tiles, at + 2 * TILE_SIZE + offset)
+        in_use = variance = load(tiles, at + VARIANCE)
+        for _ in range(len(power)):
+            in_use = RESTING_MARGIN * variance
+            store(levels, place, in_use)
+            variance, place = (
+                _driven(tiles, at, variance, load(power, place)),
+                place + power.shape[1],
+            )
+        store(tiles, at + IN_USE, in_use)
+        store(tiles, at + VARIANCE, variance)
+    return True
 
 
 @inline
@@ -85,46 +120,56 @@ def across_cells(name: str, learn: Any) -> Any:
         tiles: np.ndarray,
         restarts: np.ndarray,
         innovations: np.ndarray,
+        newest: np.ndarray,
         tuning_values: np.ndarray,
         levels: np.ndarray,
     ) -> None:
         """From `power` (looks, cells), a row of `levels` for each run from a kept look on."""
         tuning = unpack(tuning_values)
         n_looks, n_cells = power.shape
-        phase = first_look % decimation
+        first_update, phase = first_look // decimation, first_look % decimation
+        n_rows = (phase + n_looks + decimation - 1) // decimation
+        last_update, first_slot = first_update + n_rows - 1, first_update % SLOTS
+        newest[0] = last_update % SLOTS
+        at_rest = dwells & (decimation == 1) & (first_update // BURST % REST != 0)
+        at_rest &= first_update // (BURST * REST) == last_update // (BURST * REST)
         for left in range(0, n_cells, LANES):
             index, width = (first_cell + left) // LANES, smaller(LANES, n_cells - left)
-            for row in range((phase + n_looks + decimation - 1) // decimation):
-                look, update = row * decimation - phase, first_look // decimation + row
+            origin, restarted = index * TILE_SIZE, 0
+            rested = at_rest and width == LANES and _rested(tiles, origin, power, left, levels)
+            for row in range(0 if rested else n_rows):
+                look, update = row * decimation - phase, first_update + row
                 resting = dwells & (update // BURST % REST != 0)
                 for lane in range(0, width, WIDTH):
-                    at = index * TILE_SIZE + lane
+                    at = origin + lane
                     if look >= 0:
                         kept = load_some(power, look * n_cells + left + lane, width - lane)
-                        if resting and lanes.every(
-                            (load(tiles, at + AVERAGED) >= YOUNG) | (kept == 0)
-                        ):
+                        count, mean = load(tiles, at + AVERAGED), load(tiles, at + LEVEL)
+                        if resting and lanes.every((count >= YOUNG) | (kept == 0)):
                             _recurse(tiles, at, kept)
                         else:
-                            count, mean = (
-                                load(tiles, at + AVERAGED),
-                                load(tiles, at + LEVEL),
-                            )
-                            restarts[index] += learn(tiles, at, kept, kept, tuning)
+                            if row == (phase > 0):  # the next tile is seldom in the cache
+                                for offset in range(0, SETTLED, LANES):
+                                    lanes.prefetch(tiles, at + TILE_SIZE + offset)
+                            restarted += learn(tiles, at, kept, kept, tuning)
                             if dwells:
                                 _attend_young(tiles, at, count, mean)
                             if update % SETTLE_EVERY == 0:
                                 settle(tiles, at)
                     in_use = load(tiles, at + IN_USE)
                     store_some(levels, row * n_cells + left + lane, in_use, width - lane)
-                if look >= 0:
-                    probe = width // 2
-                    surprise = power[look, left + probe] - tiles[index, IN_USE + probe]
-                    innovations[index, update % (INNOVATION_WINDOW + 1)] = surprise
-                    # The next tile is seldom in the cache when the rows are dwells.
-                    if dwells and row < len(RECURSION):
-                        for lane in range(0, LANES, WIDTH):
-                            lanes.prefetch(tiles, (index + 1) * TILE_SIZE + RECURSION[row] + lane)
+            if restarted:
+                restarts[index] += restarted
+            probe, slot = left + width // 2, first_slot
+            for row in range(n_rows):
+                if row * decimation >= phase:
+                    sample = get(power, (row * decimation - phase) * n_cells + probe)
+                    put(
+                        innovations,
+                        index * SLOTS + slot,
+                        sample - get(levels, row * n_cells + probe),
+                    )
+                slot = slot + 1 if slot < SLOTS - 1 else 0
 
     return named_kernel(name, run)
 
@@ -142,22 +187,19 @@ class CellBank(Bank):
         self.repeat = options.decimation
         self._run, self._dwells = run, options.dwells
 
+    @cached_property
+    def steps(self) -> tuple[Bound]:
+        state = self._tiles, self._restarts, self._innovations, self._newest, self._tuning
+        where = FIRST_LOOK, FIRST_CELL, self.repeat, self._dwells
+        return (Bound(self._run, POWER, *where, *state, LEVELS),)
+
+    def cuts(self, height: int) -> tuple[int, int]:
+        return height, 0
+
     def predict(
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray
     ) -> None:
-        self._run(
-            power,
-            first_pulse,
-            first_cell,
-            self.repeat,
-            self._dwells,
-            self._tiles,
-            self._restarts,
-            self._innovations,
-            self._tuning,
-            levels,
-        )
-        self._newest[0] = (first_pulse + len(power) - 1) // self.repeat % (INNOVATION_WINDOW + 1)
+        self.steps[0](power=power, first_look=first_pulse, first_cell=first_cell, levels=levels)
 
     def skip(self, updates: int) -> None:
         """Relax the variance towards its level by (alpha + beta)^updates."""

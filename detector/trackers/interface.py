@@ -1,15 +1,16 @@
 """What a `Detector` and `track` ask of a tracker."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+if TYPE_CHECKING:
+    from ingest.bound import Bound
+
 INNOVATION_WINDOW = 100
-NO_MASK = np.zeros((0, 1), np.bool_)
-NO_MASK.setflags(write=False)
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,18 @@ class ClutterEstimator(Protocol):
         """The whole state, not copied: a checkpoint reads these and a restore writes them."""
 
     def summary(self) -> Summary: ...
+
+
+@runtime_checkable
+class CompiledEstimator(Protocol):
+    """A clutter estimator that needs no Python from one piece to the next."""
+
+    @property
+    def steps(self) -> "Sequence[Bound]":
+        """Kernels that together do as `predict` does."""
+
+    def cuts(self, height: int) -> tuple[int, int]:
+        """The most looks in a piece, up to `height`; and a period after which one ends, or 0."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ import math
 
 import numpy as np
 
+from detector.data.piece import POWER
 from ingest import lanes
+from ingest.bound import Bound
 from ingest.compiled import aligned_zeros, inline, lean_kernel, subroutine
 from ingest.lanes import WIDTH, Lanes, larger, load, load_some, smaller, store, where
 
@@ -197,11 +199,19 @@ class RangeProfile:
         self._memory = aligned_zeros((n_profiles, 2, n_blocks))
         self._work = aligned_zeros((LEVELS + 1, n_blocks + 2 * WIDTH))
 
+    def follower(self, n_looks: int) -> tuple[Bound, np.ndarray, np.ndarray]:
+        """A step for up to `n_looks`, and the levels and inverses that it fills."""
+        n_profiles, _, n_blocks = self._memory.shape
+        shapes, inverses = aligned_zeros((2, n_looks + 1, n_profiles, n_blocks))[
+            :, :-1
+        ]  # lanes reach on
+        own = self._n_cells, self._leeway, self._memory, self._work
+        return Bound(_follow, POWER, *own, shapes, inverses), shapes, inverses
+
     def follow(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Levels and inverses as (looks, profiles, blocks), from (looks, profiles * cells)."""
-        n_profiles, _, n_blocks = self._memory.shape
-        shapes, inverses = np.empty((2, len(power), n_profiles, n_blocks), np.float32)
-        _follow(power, self._n_cells, self._leeway, self._memory, self._work, shapes, inverses)
+        step, shapes, inverses = self.follower(len(power))
+        step(power=power)
         return shapes, inverses
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -92,7 +92,13 @@ def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @intrinsic
 def get(typing: Any, array: Any, at: Any) -> Any:
     """One number by its flat index, without the test for a negative one that indexing makes."""
-    return array.dtype(array, types.intp), lambda *given: given[1].load(_element(*given))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.unpack_value(
+            builder, array.dtype, _element(context, builder, signature, values)
+        )
+
+    return array.dtype(array, types.intp), emit
 
 
 @intrinsic
