@@ -23,9 +23,8 @@ if TYPE_CHECKING:
     from detector.integrate import BeamIntegrator
 
 SPAN = 4096  # cells; shorter runs would defeat the prefetcher
-PIECE = 10 * SPAN  # samples
-PYTHON_PIECE = 4 * PIECE  # where Python calls the stages, which costs more
-SHARED_FROM = 8 * PIECE  # less work than this does not repay waking a second thread
+PIECE = 40 * SPAN  # samples
+SHARED_FROM = 2 * PIECE  # less work than this does not repay waking a second thread
 
 Found = tuple[np.ndarray, np.ndarray]
 """Look and sample as the two rows of one array, and the SNR in dB."""
@@ -100,7 +99,7 @@ class Pieces:
         if isinstance(clutter, CompiledEstimator) and not stages.beam:
             self._clutter_steps = clutter.steps
             self._cuts = self._span, *clutter.cuts(max(PIECE // self._span, 1))
-        self._room = max(PYTHON_PIECE, self._span)
+        self._room = max(PIECE, self._span)
         self._point = getattr(clutter, "point", None)
         self._addresses: dict[tuple[np.dtype, bool], np.ndarray] = {}
 
@@ -129,12 +128,8 @@ class Pieces:
         """Whole looks are observed piece by piece too, while they are in the cache."""
         condition, _, threshold, _ = self._stages
         *observing, converting = condition.steps(dtype, is_iq)
-        steps = (
-            *observing * (self._span == self._width),
-            converting,
-            *self._clutter_steps,
-            threshold.step,
-        )
+        steps = observing if self._span == self._width else []
+        steps += converting, *self._clutter_steps, threshold.step
         self._addresses[dtype, is_iq] = addresses = np.array([step.compile() for step in steps])
         return addresses
 

@@ -25,8 +25,8 @@ POWER_SUM, OWN_GATE, SPATIAL_GATE, REFERENCE_POWER, CENSORED, HELD = map(int, li
 
 
 def new_events(n_threads: int) -> np.ndarray:
-    """Work space for `decide`."""
-    return np.zeros((n_threads, 3, 3 * STRIP), np.int32)
+    """For `decide`: look, column, weight (0 if over a gate) and place in the levels of a sample."""
+    return np.zeros((n_threads, 3 * STRIP, 4), np.int32)
 
 
 @inline
@@ -41,10 +41,9 @@ def _over_gate(sample: Lanes, level: Lanes, table: np.ndarray, cell: int, gate: 
 
 
 @inline
-def _list(events: np.ndarray, number: int, look: int, column: int, weight: int) -> int:
-    put(events, number, look)
-    put(events, events.shape[1] + number, column)
-    put(events, 2 * events.shape[1] + number, weight)
+def _list(events: np.ndarray, number: int, fields: tuple[int, int, int, int]) -> int:
+    for field in range(4):
+        put(events, 4 * number + field, fields[field])
     return number + 1
 
 
@@ -105,19 +104,22 @@ def decide(
                     over = _over_gate(sample, level, table, first_cell + start, gate)
                     column += WIDTH
                 while over:
-                    n_events = _list(events, n_events, look, start + lanes.lowest_bit(over), 0)
+                    at = start + lanes.lowest_bit(over)
+                    n_events = _list(events, n_events, (look, at, 0, level_at))
                     over &= over - 1
             column = left + first_sampled
             first_sampled = (first_sampled if first_sampled else stride) - 1
             while column < right:
-                n_events, column = _list(events, n_events, look, column, stride), column + stride
+                n_events = _list(events, n_events, (look, column, stride, level_at))
+                column += stride
             if (n_events < STRIP) & (look < len(power) - 1):
                 continue
 
-            for event in range(n_events):
-                when, column = get(events, event), get(events, events.shape[1] + event)
-                stands_for, cell = get(events, 2 * events.shape[1] + event), first_cell + column
-                origin = np.uint32(first_shared + when) // np.uint32(repeat) * width
+            n_counted = 0
+            for event in range(0, 4 * n_events, 4):
+                when, column = get(events, event), get(events, event + 1)
+                stands_for, origin = get(events, event + 2), get(events, event + 3)
+                cell = first_cell + column
                 one, own = get(power, when * width + column), get(levels, origin + column)
                 region = sector * in_sector + get(regions, cell)
                 if band_ends.shape[1]:
@@ -142,12 +144,16 @@ def decide(
                 own_gate = get(table, OWN_GATE * row + cell) * own
                 is_over = one > smaller(own_gate, get(table, SPATIAL_GATE * row + cell))
                 weight = where(stands_for == 0, 1, stands_for * (not is_over))
-                if (len(counts) > SPATIAL) & (reference < np.inf):
-                    at = (SPATIAL * n_regions + region) * BINS + bin_of(one / reference)
-                    put(counts, at, get(counts, at) + weight)
                 # What the spatial test took is a sample, but none for the cell's own to fire on.
-                at = (OWN * n_regions + region) * BINS
-                at += bin_of(one / own) * (not one > by_reference)
-                put(counts, at, get(counts, at) + weight)
+                own_bin = bin_of(one / own) * (not one > by_reference)
+                own_at = (OWN * n_regions + region) * BINS + own_bin
+                both = (len(counts) > SPATIAL) & (reference < np.inf)
+                other_at = both * ((SPATIAL * n_regions + region) * BINS + bin_of(one / reference))
+                lanes.prefetch(counts, own_at)
+                lanes.prefetch(counts, other_at)
+                n_counted = _list(events, n_counted, (own_at, weight, other_at, weight * both))
+            for pair in range(0, 4 * n_counted, 2):
+                at = get(events, pair)
+                put(counts, at, get(counts, at) + get(events, pair + 1))
             n_events = 0
     return n_found - n_before

@@ -194,7 +194,8 @@ class CellBank(Bank):
         return (Bound(self._run, POWER, *where, *state, LEVELS),)
 
     def cuts(self, height: int) -> tuple[int, int]:
-        return height, 0
+        """With a row of levels for every look, fewer looks fit in the cache."""
+        return height if self.repeat > 2 else -(-height // 3), 0
 
     def predict(
         self, power: np.ndarray, first_pulse: int, first_cell: int, levels: np.ndarray

@@ -31,7 +31,7 @@ from detector.trackers.storage import (
 )
 from ingest import lanes
 from ingest.bound import Bound
-from ingest.compiled import aligned_zeros, inline, lean_kernel, named_kernel
+from ingest.compiled import aligned_zeros, inline, lean_kernel, named_kernel, subroutine
 from ingest.lanes import WIDTH, Lanes, get, load, load_some, put, smaller, store, store_some, where
 
 DRIFT = 1e-7
@@ -39,21 +39,32 @@ LEVEL_DRIFT = 1e-5
 PATIENCE = 256.0
 BAND = 64  # cells
 AT_ONCE = 40_960  # samples
-N_TERMS = 2 * WIDTH
+N_TERMS = 2 * WIDTH  # for each band: alpha^1 to alpha^16, and then these
+TERM_K, TERM_BETA, TERM_MARGIN, TERM_FIRST = range(WIDTH, WIDTH + 4)
+BLOCKS = BAND // BLOCK
 ECHO = 32  # times the profile: such a cell neither drives the variance nor is learned from
 
-_up_1, _up_2, _up_4, _up_8 = (lanes.shuffle(range(WIDTH - n, 2 * WIDTH - n)) for n in (1, 2, 4, 8))
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
+
+_HAS_BIT = np.float32(np.arange(WIDTH) >> np.arange(4)[:, None] & 1)
 _last = lanes.shuffle([WIDTH - 1] * WIDTH)
 _halves = lanes.shuffle([0] * BLOCK + [1] * BLOCK)
 
 
-@inline
-def _accumulated(x: Lanes, zero: Lanes, powers: tuple[float, ...]) -> Lanes:
-    """y[i] = x[i] + alpha * y[i-1], by doubling; `powers` are alpha^1, 2, 4 and 8."""
-    x = x + powers[0] * _up_1(zero, x)
-    x = x + powers[1] * _up_2(zero, x)
-    x = x + powers[2] * _up_4(zero, x)
-    return x + powers[3] * _up_8(zero, x)
+def _doubling(step: int) -> Any:
+    up = lanes.shuffle(range(WIDTH - step, 2 * WIDTH - step))
+
+    @inline
+    def double(four: Four, zero: Lanes, factor: float) -> Four:
+        """x[i] += factor * x[i - step] in each of four vectors, whose latencies then overlap."""
+        a, b, c, d = four
+        a, b = a + factor * up(zero, a), b + factor * up(zero, b)
+        return a, b, c + factor * up(zero, c), d + factor * up(zero, d)
+
+    return double
+
+
+_by_1, _by_2, _by_4, _by_8 = map(_doubling, (1, 2, 4, 8))
 
 
 @inline
@@ -63,29 +74,36 @@ def _two_blocks(values: np.ndarray, block: int) -> Lanes:
 
 @inline
 def _note_terms(tiles: np.ndarray, band: int, terms: np.ndarray) -> None:
-    """A band's row of `terms`: alpha^1 to alpha^16, then k, beta and the margin."""
+    """Fill the band's row of `terms`."""
     at, row = band // LANES * TILE_SIZE + band % LANES, band * N_TERMS
     alpha, ended = get(tiles, at + ALPHA), get(tiles, at + VARIANCE)
-    squared = alpha * alpha
-    fourth = squared * squared
-    powers = alpha, squared, fourth, fourth * fourth
-    store(terms, row, _accumulated(where(lanes.first(1), alpha, 0), lanes.filled(0), powers))
-    put(terms, row + WIDTH, get(tiles, at + K))
-    put(terms, row + WIDTH + 1, get(tiles, at + BETA))
+    powers, factor = lanes.filled(alpha), lanes.filled(alpha)
+    for bit in range(4):
+        powers = where(load(_HAS_BIT, bit * WIDTH) > 0, powers * factor, powers)
+        factor *= factor
+    store(terms, row, powers)
+    put(terms, row + TERM_K, get(tiles, at + K))
+    put(terms, row + TERM_BETA, get(tiles, at + BETA))
     # As `with_margin`, from where the filter ended.
     margin = 1 + smaller(MARGIN * get(tiles, at + COVARIANCE) / (ended * ended), 1)
-    put(terms, row + WIDTH + 2, margin)
+    put(terms, row + TERM_MARGIN, margin)
 
 
 @inline
 def _along_band(
-    drivers: Lanes, before: Lanes, zero: Lanes, terms: np.ndarray, row: int
-) -> tuple[Lanes, Lanes]:
-    """The variances of 16 cells that follow those `before`, without and with the margin."""
-    powers = get(terms, row), get(terms, row + 1), get(terms, row + 3), get(terms, row + 7)
-    driven = get(terms, row + WIDTH) + get(terms, row + WIDTH + 1) * drivers
-    variance = _accumulated(driven, zero, powers) + load(terms, row) * _last(before, before)
-    return variance, get(terms, row + WIDTH + 2) * variance
+    line: np.ndarray, cell: int, before: Lanes, zero: Lanes, terms: np.ndarray, row: int
+) -> Four:
+    """A band's variances, which follow those `before`. The first goes into its `terms` too."""
+    k, beta, decay = get(terms, row + TERM_K), get(terms, row + TERM_BETA), load(terms, row)
+    a, b = k + beta * load(line, cell), k + beta * load(line, cell + WIDTH)
+    c, d = k + beta * load(line, cell + 2 * WIDTH), k + beta * load(line, cell + 3 * WIDTH)
+    four = _by_2(_by_1((a, b, c, d), zero, get(terms, row)), zero, get(terms, row + 1))
+    a, b, c, d = _by_8(_by_4(four, zero, get(terms, row + 3)), zero, get(terms, row + 7))
+    a += decay * _last(before, before)
+    b += decay * _last(a, a)
+    c += decay * _last(b, b)
+    put(terms, row + TERM_FIRST, lanes.lane(a, 0))
+    return a, b, c, d + decay * _last(c, c)
 
 
 @inline
@@ -141,28 +159,52 @@ def _predict(
                 if is_kept:
                     store(kept, place + cell, where(flat < ECHO, flat, 0))
 
-            variance, n_quick = lanes.filled(last[profile]), 0 if is_kept else n_cells // BAND
-            for band in range(n_quick):
-                row = (profile * n_bands + band) * N_TERMS
-                for word in range(BAND // WIDTH):
-                    cell = band * BAND + word * WIDTH
-                    variance, level = _along_band(load(line, cell), variance, zero, terms, row)
-                    store(levels, origin + cell, level * _two_blocks(shapes, shape + cell // BLOCK))
-            for cell in range(n_quick * BAND, n_cells, WIDTH):
-                band = profile * n_bands + cell // BAND
-                variance, level = _along_band(
-                    load(line, cell), variance, zero, terms, band * N_TERMS
-                )
-                level *= _two_blocks(shapes, shape + cell // BLOCK)
-                store_some(levels, origin + cell, level, n_cells - cell)
-                if is_kept:
-                    store(kept, kept.shape[1] + place + cell, load(line, cell + 1))
-                    if cell % BAND == 0:
-                        at = band // LANES * TILE_SIZE + band % LANES
-                        put(tiles, at + VARIANCE, lanes.lane(variance, 0))
+            variance, first_band = lanes.filled(last[profile]), profile * n_bands
+            for band in range(n_cells // BAND):
+                left, row = band * BAND, (first_band + band) * N_TERMS
+                four = _along_band(line, left, variance, zero, terms, row)
+                margin, variance = get(terms, row + TERM_MARGIN), four[3]
+                for word in range(4):
+                    level = margin * _two_blocks(shapes, shape + band * BLOCKS + 2 * word)
+                    store(levels, origin + left + word * WIDTH, level * four[word])
+            if n_cells % BAND:
+                left, row = (n_bands - 1) * BAND, (first_band + n_bands - 1) * N_TERMS
+                four = _along_band(line, left, variance, zero, terms, row)
+                for cell in range(left, n_cells, WIDTH):
+                    variance = four[(cell - left) // WIDTH]
+                    level = get(terms, row + TERM_MARGIN) * _two_blocks(
+                        shapes, shape + cell // BLOCK
+                    )
+                    store_some(levels, origin + cell, level * variance, n_cells - cell)
             last[profile] = lanes.lane(variance, (n_cells - 1) % WIDTH)
-            for cell in range(n_cells if is_kept and len(masked) else 0):
+            if not is_kept:
+                continue
+
+            for band in range(first_band, first_band + n_bands):
+                at = band // LANES * TILE_SIZE + band % LANES
+                put(tiles, at + VARIANCE, get(terms, band * N_TERMS + TERM_FIRST))
+            for cell in range(0, n_cells, WIDTH):
+                store(kept, kept.shape[1] + place + cell, load(line, cell + 1))
+            for cell in range(n_cells if len(masked) else 0):
                 kept[0, place + cell] *= not masked[look, cell]
+
+
+@inline
+def _interleave(source: np.ndarray, origin: int, half: int, target: np.ndarray, to: int) -> None:
+    for at in range(0, half, WIDTH):
+        one, other = load(source, origin + at), load(source, origin + half + at)
+        store(target, to + 2 * at, lanes.first_pairs(one, other))
+        store(target, to + 2 * at + WIDTH, lanes.last_pairs(one, other))
+
+
+@subroutine
+def _bands_to_lanes(kept: np.ndarray, spare: np.ndarray) -> None:
+    """In place, each 16 bands of (bands, 64 cells) to (64 cells, bands): four perfect shuffles."""
+    half = WIDTH * BAND // 2
+    for group in range(0, kept.size, 2 * half):
+        for _ in range(2):
+            _interleave(kept, group, half, spare, 0)
+            _interleave(spare, 0, half, kept, group)
 
 
 def along_range(name: str, learn: Any) -> Any:
@@ -171,6 +213,7 @@ def along_range(name: str, learn: Any) -> Any:
         first_look: int,
         decimation: int,
         kept: np.ndarray,
+        spare: np.ndarray,
         sectors: np.ndarray,
         sector: int,
         restarts: np.ndarray,
@@ -182,18 +225,22 @@ def along_range(name: str, learn: Any) -> Any:
         if (first_look + len(power) - 1) % decimation:
             return
         tuning, tiles = unpack(tuning_values), sectors[sector]
-        for cell in range(BAND):
-            newest[0] = (newest[0] + 1) % (INNOVATION_WINDOW + 1)
-            for band in range(0, kept.shape[1] // BAND, WIDTH):
-                tile, lane, place = band // LANES, band % LANES, band * BAND + cell
-                if lane == 0:
-                    surprise = kept[0, place] - tiles[tile, VARIANCE]
-                    innovations[tile, newest[0]] = surprise * (kept[0, place] > 0)
-                flat = lanes.load_apart(kept, place, BAND)
-                driver = lanes.load_apart(kept, kept.shape[1] + place, BAND)
-                restarts[tile] += learn(tiles, tile * TILE_SIZE + lane, flat, driver, tuning)
-                if cell == BAND - 1:
-                    settle(tiles, tile * TILE_SIZE + lane)
+        _bands_to_lanes(kept, spare)
+        for band in range(0, kept.shape[1] // BAND, LANES):
+            tile, slot = band // LANES, newest[0]
+            for cell in range(BAND):
+                slot, place = (slot + 1) % (INNOVATION_WINDOW + 1), band * BAND + cell * WIDTH
+                surprise = get(kept, place) - get(tiles, tile * TILE_SIZE + VARIANCE)
+                innovations[tile, slot] = surprise * (get(kept, place) > 0)
+                for lane in range(0, smaller(LANES, kept.shape[1] // BAND - band), WIDTH):
+                    at, own = tile * TILE_SIZE + lane, place + lane * BAND
+                    flat, driver = load(kept, own), load(kept, kept.shape[1] + own)
+                    restarts[tile] += learn(tiles, at, flat, driver, tuning)
+                    if cell == BAND - 1:
+                        settle(tiles, at)
+        newest[0] = (newest[0] + BAND) % (INNOVATION_WINDOW + 1)
+        for at in range(0, kept.size, WIDTH):  # what no cell fills must read as blank
+            store(kept, at, lanes.filled(0))
 
     return named_kernel(name + "_along", run)
 
@@ -214,7 +261,8 @@ class ProfileBank(Bank):
         self._sectors = self._tiles.reshape(options.n_sectors, n_tiles, TILE_SIZE)
         self._sector, self._masked = 0, NO_MASK
         self._profile = RangeProfile(n_profiles, n_cells, options.steady)
-        self._lines = np.ones((n_profiles, options.guard_cells + 1 + n_bands * BAND), np.float32)
+        self._lines = aligned_zeros((n_profiles, options.guard_cells + 1 + n_bands * BAND))
+        self._lines[:] = 1
         self._last = np.ones(n_profiles, np.float32)
         self._kept = aligned_zeros((2, -(-self._n_bands // WIDTH) * WIDTH * BAND))
         self._decimation = options.decimation
@@ -226,7 +274,7 @@ class ProfileBank(Bank):
         self.steps = (
             following,
             Bound(_predict, POWER, shapes, inverses, *when, MASKED, *tiles, *carried, LEVELS),
-            Bound(run, POWER, *when, self._kept, *tiles, *learned),
+            Bound(run, POWER, *when, self._kept, aligned_zeros((WIDTH * BAND,)), *tiles, *learned),
         )
 
     def point(self, sector: int, masked: np.ndarray) -> None:

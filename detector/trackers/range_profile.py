@@ -50,6 +50,12 @@ def _sorted_side(values: np.ndarray, at: int) -> tuple[Lanes, ...]:
 
 
 @inline
+def _if_alike(mean: Lanes, centre: Lanes, total: Lanes, count: Lanes) -> tuple[Lanes, Lanes]:
+    alike = (mean >= LOWEST * centre) & (mean <= HIGHEST * centre)
+    return where(alike, total + mean, total), where(alike, count + 1, count)
+
+
+@inline
 def _level_around(values: np.ndarray, at: int) -> Lanes:
     """The levels of the 16 blocks whose nearer neighbours start at `at`."""
     near, far = _sorted_side(values, at), _sorted_side(values, at + SIDE + 1)
@@ -61,11 +67,12 @@ def _level_around(values: np.ndarray, at: int) -> Lanes:
     # At an edge the upper median may be a block that only partly lies on the higher side.
     own = larger(load(values, at + SIDE), upper)
     centre = where(upper > STEEP * lower, smaller(own, next_up), upper)
-    total = count = lanes.filled(0)
-    for offset in range(2 * SIDE):
-        mean = load(values, at + offset + (offset >= SIDE))
-        alike = (mean >= LOWEST * centre) & (mean <= HIGHEST * centre)
-        total, count = where(alike, total + mean, total), where(alike, count + 1, count)
+    total = count = far_total = far_count = lanes.filled(0)
+    for offset in range(SIDE):
+        total, count = _if_alike(load(values, at + offset), centre, total, count)
+        mean = load(values, at + SIDE + 1 + offset)
+        far_total, far_count = _if_alike(mean, centre, far_total, far_count)
+    total, count = total + far_total, count + far_count
     return where(count > 0, total / count, centre)
 
 
@@ -76,27 +83,37 @@ def _pair_sums(one: Lanes, other: Lanes) -> Lanes:
 
 @inline
 def _sums_of_four(power: np.ndarray, at: int, count: int, ceiling: float) -> tuple[Lanes, Lanes]:
-    """The 16 sums of 64 cells, each cut off at `ceiling`; and the least cell in each lane."""
-    a = smaller(load_some(power, at, count), ceiling)
-    b = smaller(load_some(power, at + WIDTH, count - WIDTH), ceiling)
-    c = smaller(load_some(power, at + 2 * WIDTH, count - 2 * WIDTH), ceiling)
-    d = smaller(load_some(power, at + 3 * WIDTH, count - 3 * WIDTH), ceiling)
+    """The 16 sums of 64 cells, each cut off at `ceiling` unless 0; and the least in each lane."""
+    a, b = load_some(power, at, count), load_some(power, at + WIDTH, count - WIDTH)
+    c = load_some(power, at + 2 * WIDTH, count - 2 * WIDTH)
+    d = load_some(power, at + 3 * WIDTH, count - 3 * WIDTH)
+    if ceiling:
+        a, b = smaller(a, ceiling), smaller(b, ceiling)
+        c, d = smaller(c, ceiling), smaller(d, ceiling)
     return _pair_sums(_pair_sums(a, b), _pair_sums(c, d)), smaller(smaller(a, b), smaller(c, d))
+
+
+@inline
+def _sums_of_eight(power: np.ndarray, at: int, count: int, ceiling: float) -> tuple[Lanes, Lanes]:
+    near, least = _sums_of_four(power, at, count, ceiling)
+    far, other = _sums_of_four(power, at + 4 * WIDTH, count - 4 * WIDTH, ceiling)
+    return _pair_sums(near, far), smaller(least, other)
 
 
 @subroutine
 def _block_means(power: np.ndarray, origin: int, n_cells: int, work: np.ndarray) -> bool:
     """Fill the row MEANS, over the cells that are not blanked; true if every block has one."""
     tiny, whole = np.float32(2.0**-60), True  # under any power, so that cutting off there counts
-    for cell in range(0, n_cells, WIDTH * BLOCK):
-        at, count, half = origin + cell, n_cells - cell, WIDTH * BLOCK // 2
-        near, least = _sums_of_four(power, at, count, np.float32(np.inf))
-        far, other = _sums_of_four(power, at + half, count - half, np.float32(np.inf))
-        means = _pair_sums(near, far) * (1 / BLOCK)
-        if not lanes.every(smaller(least, other) > 0):
-            near, _ = _sums_of_four(power, at, count, tiny)
-            far, _ = _sums_of_four(power, at + half, count - half, tiny)
-            live = _pair_sums(near, far) / tiny
+    none, length = np.float32(0), WIDTH * BLOCK
+    for cell in range(0, n_cells, length):
+        at, count = origin + cell, n_cells - cell
+        if count >= length:  # told apart, so that the loads need no checks
+            sums, least = _sums_of_eight(power, at, length, none)
+        else:
+            sums, least = _sums_of_eight(power, at, count, none)
+        means = sums * (1 / BLOCK)
+        if not lanes.every(least > 0):
+            live = _sums_of_eight(power, at, count, tiny)[0] / tiny
             means = where(live > 0, means * BLOCK / live, 0)
             whole &= lanes.every((live > 0) | ~lanes.first((count + BLOCK - 1) // BLOCK))
         store(work, cell // BLOCK, means)

@@ -40,7 +40,6 @@ from ingest.lanes.kinds import WIDTH, Lanes
 from ingest.lanes.memory import (
     get,
     load,
-    load_apart,
     load_some,
     prefetch,
     put,

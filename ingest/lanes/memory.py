@@ -110,22 +110,6 @@ def put(typing: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @intrinsic
-def load_apart(typing: Any, array: Any, at: Any, step: Any) -> Any:
-    """Sixteen values that lie `step` apart."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = context.get_value_type(signature.return_type)(ir.Undefined)
-        place = _address(context, builder, signature, values)
-        place = builder.bitcast(place, result.type.element.as_pointer())
-        for lane in range(WIDTH):
-            result = builder.insert_element(result, builder.load(place), INT32(lane))
-            place = builder.gep(place, [values[2]])
-        return result
-
-    return LanesType(array.dtype)(array, at, types.intp), emit
-
-
-@intrinsic
 def store_each(typing: Any, array: Any, at: Any, step: Any, parts: Any, mask: Any) -> Any:
     """Write a tuple of lanes `step` apart, but only those lanes in which the mask holds."""
 
@@ -158,7 +142,7 @@ def prefetch(typing: Any, array: Any, at: Any) -> Any:
     """Ask for a value that will soon be read. It may lie beyond the array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        place = builder.bitcast(_element(context, builder, signature, values), cgutils.voidptr_t)
         call(builder, "llvm.prefetch.p0", ir.VoidType(), place, INT32(0), INT32(3), INT32(1))
 
-    return types.void(array, at), emit
+    return types.void(array, types.intp), emit
