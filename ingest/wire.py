@@ -177,20 +177,26 @@ def _unpack(packed: Any) -> dict[Any, Any]:
     return header
 
 
-def _block(
-    header: dict[Any, Any], seq: Any, n_pulses: Any, payload: Any, limits: Limits
-) -> PulseBlock:
-    get = header.get
-    n_cells, name = get("n_cells"), get("dtype")
-    if type(seq) is not int or not 0 <= seq <= MAX_SEQ:
-        raise Rejected("seq", f"seq must be an integer from 0 to 2**62, not {_shown(seq)}")
+class _Form(NamedTuple):
+    """How a message's samples lie in its last frame."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    n_bytes: int
+    n_channels: int
+    is_complex: bool
+
+
+@lru_cache(maxsize=256, typed=True)
+def _form(n_pulses: Any, n_cells: Any, name: Any, n_channels: Any, limits: Limits) -> _Form:
+    """Cached, as a feed repeats itself."""
     if type(n_pulses) is not int or type(n_cells) is not int or n_pulses < 1 or n_cells < 1:
         shape = f"{_shown(n_pulses)} and {_shown(n_cells)}"
         raise Rejected("shape", f"n_pulses and n_cells must be positive integers, not {shape}")
     if type(name) is not str or name not in SAMPLE_TYPES:
         raise Rejected("dtype", f"dtype must be a SigMF name such as cf32_le, not {_shown(name)}")
     dtype, paired, is_complex, size = SAMPLE_TYPES[name]
-    if (n_channels := get("n_channels")) is None:
+    if n_channels is None:
         n_channels = 1
     elif type(n_channels) is not int or n_channels < 1:
         raise Rejected("shape", f"n_channels must be a positive integer, not {_shown(n_channels)}")
@@ -202,12 +208,26 @@ def _block(
             f"{n_pulses} x {n_cells} samples of {name} are over the limit of {MAX_PULSES} pulses, "
             f"{limits.max_cells} cells or {limits.max_bytes} bytes a message",
         )
+    return _Form((n_pulses, n_cells, 2)[: 2 + paired], dtype, n_bytes, n_channels, is_complex)
+
+
+def _block(
+    header: dict[Any, Any], seq: Any, n_pulses: Any, payload: Any, limits: Limits
+) -> PulseBlock:
+    if type(seq) is not int or not 0 <= seq <= MAX_SEQ:
+        raise Rejected("seq", f"seq must be an integer from 0 to 2**62, not {_shown(seq)}")
+    stated = n_pulses, header.get("n_cells"), header.get("dtype"), header.get("n_channels"), limits
+    try:
+        shape, dtype, n_bytes, n_channels, is_complex = _form(*stated)
+    except TypeError:  # a list or a map, which cannot be a key
+        shape, dtype, n_bytes, n_channels, is_complex = _form.__wrapped__(*stated)
     if len(payload) != n_bytes:
         raise Rejected(
             "too_large" if len(payload) > limits.max_bytes else "length",
-            f"{n_pulses} x {n_cells} samples of {name} take {n_bytes} bytes, not {len(payload)}",
+            f"{n_pulses} x {shape[1]} samples of {stated[2]} take {n_bytes} bytes, "
+            f"not {len(payload)}",
         )
-    samples = np.ndarray((n_pulses, n_cells, 2) if paired else (n_pulses, n_cells), dtype, payload)
+    samples = np.ndarray(shape, dtype, payload)
     if not (dtype.isnative and samples.flags.aligned):
         samples = samples.astype(dtype.newbyteorder("="))
     block = PulseBlock(samples, seq, n_channels=n_channels)

@@ -67,6 +67,19 @@ class Cfar:
             transform.locate(found)
         return found
 
+    @property
+    def can_follow_on(self) -> bool:
+        return self.transform is None and self.loop.stares
+
+    def follow_on(self, samples: np.ndarray) -> Detections:
+        """See `Loop.follow_on`."""
+        pieces: list[Found] = []
+        self.loop.follow_on(samples, pieces)
+        warm = self.loop.stages.threshold.warm
+        if not pieces:
+            return Detections(_NO_INDEX, _NO_INDEX, _NO_SNR, warm)
+        return _gathered(pieces, warm, in_order=len(samples) == len(pieces) == 1)
+
     def status(self) -> Status:
         transform, loop = self.transform, self.loop
         summary, threshold = loop.stages.clutter.summary(), loop.stages.threshold
@@ -104,14 +117,14 @@ class Cfar:
             self.transform.precompile()
 
 
-def _gathered(pieces: list[Found], warm: bool) -> Detections:
+def _gathered(pieces: list[Found], warm: bool, in_order: bool = False) -> Detections:
     if not pieces:
         return Detections(_NO_INDEX, _NO_INDEX, _NO_SNR, warm)
     where, snr_db = pieces[0]
     if len(pieces) > 1:
         where = np.concatenate([piece[0] for piece in pieces], axis=1)
         snr_db = np.concatenate([piece[1] for piece in pieces])
-    if len(snr_db) > 1:
+    if len(snr_db) > 1 and not in_order:
         order = np.lexsort(where[::-1])
         where, snr_db = where.take(order, axis=1), snr_db[order]
     return Detections(where[0], where[1], snr_db, warm)

@@ -170,11 +170,11 @@ class Chain:
             self._contacts += contacts
 
     def _detector_for(self, block: PulseBlock) -> Detector:
-        is_iq = block.samples.dtype.kind == "c" or block.samples.ndim == 3
-        shape = (block.n_cells, block.n_channels, block.frame_pulses, is_iq)
-        detector = self.detector
+        samples, detector = block.samples, self.detector
+        shape = samples.shape[1:], samples.dtype, block.n_channels, block.frame_pulses
         if detector is not None and shape == self._fits:
             return detector
+        is_iq = samples.dtype.kind == "c" or samples.ndim == 3
         wanted = (
             block.n_cells,
             block.n_channels,

@@ -56,6 +56,7 @@ class Detector:
         self._layout = Layout(self.n_cells, n_channels=self.n_channels)
         self._search = builder.build(self.settings, self._layout)
         self._awaits_frames = self.settings.follow_frames
+        self._expected: tuple[object, ...] | None = None  # of a block that needs no checking
 
     @classmethod
     def from_settings(cls, n_cells: int, settings: Settings, n_channels: int = 1) -> Self:
@@ -103,11 +104,29 @@ class Detector:
         self, block: PulseBlock, levels: bool = False, masked: ArrayLike | None = None
     ) -> Detections:
         """`process`, with all that the block says of where and when its pulses were taken."""
-        looks = self._looks(block.linear(), block.seq, block.prf_hz, block.bearings_deg(), masked)
-        looks.time_ns, looks.frame_pulses = block.pulse_time_ns, block.frame_pulses
-        return self._run(looks, levels)
+        samples = block.samples
+        if samples.dtype.kind != "c" or block.n_channels > 1:
+            samples = block.linear()
+        kind = samples.dtype, samples.shape[1:], block.prf_hz, block.seq
+        is_plain = block.azimuth_deg is None and masked is None and not levels
+        if is_plain and kind == self._expected and samples.flags.carray and len(samples):
+            # A live feed's usual message. After each wait every call is slow, so this makes few.
+            samples = samples.view(_PARTS[kind[0]])
+            samples.setflags(write=False)
+            found = self._search.follow_on(samples)  # type: ignore[attr-defined]
+            self.next_pulse = int(block.seq) + len(samples)
+        else:
+            looks = self._looks(samples, block.seq, block.prf_hz, block.bearings_deg(), masked)
+            looks.time_ns, looks.frame_pulses = block.pulse_time_ns, block.frame_pulses
+            found, search = self._run(looks, levels), self._search
+            is_direct = isinstance(search, Cfar) and search.can_follow_on
+            if not (is_direct and kind[0] in _PARTS and len(samples)):
+                return found
+        self._expected = kind[0], kind[1], kind[2], self.next_pulse
+        return found
 
     def _run(self, looks: Looks, levels: bool) -> Detections:
+        self._expected = None
         if self._awaits_frames and len(looks.values):
             settings = self.settings.for_frames(looks.frame_pulses, looks.is_iq)
             self._search = builder.build(settings, self._layout)
@@ -186,6 +205,13 @@ class Detector:
         search.resume(saved.pfa != settings.pfa)
         self.settings, self._search, self.next_pulse = settings, search, saved.next_pulse
         self._awaits_frames &= not saved.next_pulse
+        self._expected = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy or a pickle is made from the state, as compiled code knows arrays by address."""
+        return self.from_settings, (self.n_cells, self.settings, self.n_channels), self.state()
+
+    __setstate__ = restore
 
 
 def _as_floats(samples: np.ndarray) -> tuple[np.ndarray, bool]:

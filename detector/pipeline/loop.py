@@ -46,6 +46,10 @@ class Loop:
         return self.stages.threshold.warm
 
     @property
+    def stares(self) -> bool:
+        return self._layout.n_sectors == 1
+
+    @property
     def interference(self) -> int:
         blanker = self.stages.condition.blanker
         return self._past_streaks + (blanker.streaks if blanker else 0)
@@ -68,6 +72,18 @@ class Loop:
                 self._run(whole, start, end, self._point(bearing))
         self.next_look = first + len(samples)
         self.n_looks += len(samples)
+
+    def follow_on(self, samples: np.ndarray, found: list[Found]) -> None:
+        """`run` for I/Q that goes on where the last ended, and has no bearing, mask or levels."""
+        first, n_looks = self.next_look, len(samples)
+        run = Run(samples, True, first, 0, NO_MASK, None, found)
+        if first % self.interval + n_looks < self.interval:
+            self.invalid += self._pieces.run(run)
+            self._unclosed += n_looks
+        else:
+            self._run(run, 0, n_looks, 0)
+        self.next_look += n_looks
+        self.n_looks += n_looks
 
     def _run(self, whole: Run, start: int, end: int, sector: int) -> None:
         """The rows from `start` to `end`, cut where an update interval ends."""

@@ -57,25 +57,25 @@ class Run(NamedTuple):
         return Run(self.rows[span], self.is_iq, first, sector, masked, levels, self.found)
 
 
-class _Scratch(threading.local):
-    """Work space, shared by all the detectors of a thread."""
+class _Scratch:
+    """Work space for pieces of up to `size` samples, and the slots that tell `sweep` of it."""
 
-    size = 0
-
-    def grow(self, size: int) -> None:
-        self.size = size
+    def __init__(self, size: int) -> None:
+        self.size, self.slots = size, np.zeros(piece.N_WORDS, np.int64)
         self.power, self.levels = aligned_zeros((size,)), aligned_zeros((size,))
         self.found, self.snr_db = np.empty((2, 2 * size), np.int64), np.empty(2 * size)
-        self.slots = np.zeros(piece.N_WORDS, np.int64)
         for slot in piece.POWER, piece.LEVELS, piece.FOUND, piece.SNR_DB:
             array = getattr(self, slot.name)
             self.slots[slot.word :][: 1 + array.ndim] = array.ctypes.data, *array.shape
 
-    def take(self, n_found: int) -> Found:
-        return self.found[:, :n_found].copy(), self.snr_db[:n_found].copy()
+
+class _OfThread(threading.local):
+    """All the detectors of a thread share its work space."""
+
+    scratch = _Scratch(0)
 
 
-_scratch = _Scratch()
+_own = _OfThread()
 
 
 @cache
@@ -93,7 +93,7 @@ class Pieces:
 
     def __init__(self, stages: Stages, width: int, n_threads: int) -> None:
         self._stages, self._width, self._n_threads = stages, width, n_threads
-        clutter = stages.clutter
+        self._condition, clutter = stages.condition, stages.clutter
         self._span = min(width, SPAN) if clutter.by_column and not stages.beam else width
         self._clutter_steps: Sequence[Bound] = ()
         if isinstance(clutter, CompiledEstimator) and not stages.beam:
@@ -101,11 +101,11 @@ class Pieces:
             self._cuts = self._span, *clutter.cuts(max(PIECE // self._span, 1))
         self._room = max(PIECE, self._span)
         self._point = getattr(clutter, "point", None)
-        self._addresses: dict[tuple[np.dtype, bool], np.ndarray] = {}
+        self._plans: dict[tuple[int, bool], np.ndarray] = {}
 
     def run(self, run: Run) -> int:
         """Gives the number of invalid samples."""
-        rows, width, span, condition = run.rows, self._width, self._span, self._stages.condition
+        rows, width, span, condition = run.rows, self._width, self._span, self._condition
         if self._point:
             self._point(run.sector, run.masked)
         is_compiled = self._clutter_steps and run.levels is None
@@ -124,42 +124,43 @@ class Pieces:
         ]
         return through(run, 0, min(share, width), 0) + sum(other.result() for other in others)
 
-    def _steps(self, dtype: np.dtype, is_iq: bool) -> np.ndarray:
+    def _plan(self, dtype: np.dtype, is_iq: bool) -> np.ndarray:
         """Whole looks are observed piece by piece too, while they are in the cache."""
         condition, _, threshold, _ = self._stages
         *observing, converting = condition.steps(dtype, is_iq)
         steps = observing if self._span == self._width else []
         steps += converting, *self._clutter_steps, threshold.step
-        self._addresses[dtype, is_iq] = addresses = np.array([step.compile() for step in steps])
-        return addresses
+        plan = np.array([*self._cuts, *(step.compile() for step in steps)])
+        self._plans[dtype.itemsize, is_iq] = plan
+        return plan
 
     def _swept(self, run: Run, left: int, right: int, thread: int) -> int:
         rows, is_iq, first, sector, masked, _, found = run
-        if (steps := self._addresses.get((rows.dtype, is_iq))) is None:
-            steps = self._steps(rows.dtype, is_iq)
-        if _scratch.size < self._room:
-            _scratch.grow(self._room)
-        slots, gains = _scratch.slots, self._stages.condition.gains
-        slots[piece.THREAD.word] = thread
-        given, top, invalid = (steps, slots, rows, gains, masked, first, sector), 0, 0
+        if (plan := self._plans.get((rows.itemsize, is_iq))) is None:
+            plan = self._plan(rows.dtype, is_iq)
+        if (work := _own.scratch).size < self._room:
+            work = _own.scratch = _Scratch(self._room)
+        gains, top, invalid = self._condition.gains, 0, 0
         while left < right:
-            n_found, n_invalid, left, top = sweep(*given, left, right, top, *self._cuts)
+            n_found, n_invalid, left, top = sweep(
+                plan, work.slots, rows, gains, masked, first, sector, thread, left, right, top
+            )
             invalid += n_invalid
             if n_found:
-                found.append(_scratch.take(n_found))
+                found.append((work.found[:, :n_found].copy(), work.snr_db[:n_found].copy()))
         return invalid
 
     def _stepped(self, run: Run, begin: int, right: int, thread: int) -> int:
         condition, clutter, threshold, beam = self._stages
-        if _scratch.size < self._room:
-            _scratch.grow(self._room)
+        if (work := _own.scratch).size < self._room:
+            work = _own.scratch = _Scratch(self._room)
         height, invalid = self._room // self._span, 0
         for left, top in product(range(begin, right, self._span), range(0, len(run.rows), height)):
             n_cells = min(self._span, right - left)
             rows, masked = run.rows[top : top + height], run.masked[top : top + height]
             first, size = run.first + top, len(rows) * n_cells
-            power = _scratch.power[:size].reshape(-1, n_cells)
-            levels = _scratch.levels[:size].reshape(-1, n_cells)
+            power = work.power[:size].reshape(-1, n_cells)
+            levels = work.levels[:size].reshape(-1, n_cells)
             invalid += condition.convert(rows, run.is_iq, left, power, top)
             if beam and not condition.thresholded:
                 beam.run(power, first)
@@ -174,11 +175,11 @@ class Pieces:
                 sector=run.sector,
                 thread=thread,
                 masked=masked,
-                found=_scratch.found,
-                snr_db=_scratch.snr_db,
+                found=work.found,
+                snr_db=work.snr_db,
                 n_found=0,
             ):
-                run.found.append(_scratch.take(n_found))
+                run.found.append((work.found[:, :n_found].copy(), work.snr_db[:n_found].copy()))
             if run.levels is not None:
                 shown = run.levels[:, top : top + height, left : left + n_cells]
                 each_row = levels[(first % clutter.repeat + np.arange(len(rows))) // clutter.repeat]

@@ -11,6 +11,7 @@ SAMPLES = piece.SAMPLES[np.dtype(np.float32)].word
 GAINS, POWER, LEVELS = piece.GAINS.word, piece.POWER.word, piece.LEVELS.word
 MASKED, FIRST_LOOK, FIRST_CELL = piece.MASKED.word, piece.FIRST_LOOK.word, piece.FIRST_CELL.word
 SECTOR, FOUND, N_FOUND = piece.SECTOR.word, piece.FOUND.word, piece.N_FOUND.word
+THREAD = piece.THREAD.word
 
 
 @inline
@@ -22,30 +23,32 @@ def _place_rows(slots: np.ndarray, word: int, array: np.ndarray, top: int, n_row
 
 @lean_kernel
 def sweep(
-    steps: np.ndarray,
+    plan: np.ndarray,
     slots: np.ndarray,
     samples: np.ndarray,
     gains: np.ndarray,
     masked: np.ndarray,
     first_look: int,
     sector: int,
+    thread: int,
     left: int,
     right: int,
     top: int,
-    span: int,
-    height: int,
-    period: int,
 ) -> tuple[int, int, int, int]:
-    """Take pieces of `height` looks by `span` cells through the bound kernels at `steps`.
+    """Take pieces of `height` looks by `span` cells through some bound kernels.
 
-    It begins at row `top` of the span at `left`, and ends at the cell `right`. A piece also ends
-    after each look whose number `period` divides, unless that is 0. The last step gives a count of
-    detections, and the others of invalid samples. `slots` comes with the work space and the thread
-    filled in. Gives the two counts, and the `left` and `top` to go on from: it stops early where
-    there might be no room for a piece's detections.
+    `plan` holds span, height and period, and then the kernels' addresses. A piece also ends after
+    each look whose number the period divides, unless that is 0. The last kernel gives a count of
+    detections, and the others of invalid samples. `slots` comes with the work space filled in.
+
+    It begins at row `top` of the span at `left`, and ends at the cell `right`. Gives the two
+    counts, and the `left` and `top` to go on from: it stops early where there might be no room for
+    a piece's detections.
     """
     n_found = invalid = 0
+    span, height, period = get(plan, 0), get(plan, 1), get(plan, 2)
     put(slots, SECTOR, sector)
+    put(slots, THREAD, thread)
     while (left < right) & (n_found + height * span <= get(slots, FOUND + 2)):
         n_rows = smaller(height, len(samples) - top)
         if period:
@@ -60,9 +63,9 @@ def sweep(
         put(slots, FIRST_LOOK, first_look + top)
         put(slots, FIRST_CELL, left)
         put(slots, N_FOUND, n_found)
-        for index in range(len(steps) - 1):
-            invalid += call(get(steps, index), slots)
-        n_found += call(get(steps, len(steps) - 1), slots)
+        for index in range(3, len(plan) - 1):
+            invalid += call(get(plan, index), slots)
+        n_found += call(get(plan, len(plan) - 1), slots)
         top += n_rows
         if top == len(samples):
             left, top = left + span, 0

@@ -94,12 +94,12 @@ class PlotExtractor:
         """
         if len(found.pulse):
             self._check(found, block)
-        if block.n_pulses:
-            self._headings = block.seq, block.heading_deg
-        if self._observation_pulses:
-            return self._observed(found, block)
         seq = block.seq
         end = seq + len(block.samples)
+        if end > seq:
+            self._headings = seq, block.heading_deg
+        if self._observation_pulses:
+            return self._observed(found, block)
         plots = self.flush() if seq < self._next_pulse else []
         times = None
         if len(found.pulse):

@@ -25,7 +25,7 @@ class Jumps:
 
     def rows(self, block: PulseBlock) -> list[int]:
         """The pulses of the block, counted from its first, that come straight after a jump."""
-        if not block.n_pulses:
+        if not len(block.samples):
             return []
         rows = []
         if (azimuth := block.azimuth_deg) is not None:
