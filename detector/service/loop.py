@@ -8,7 +8,7 @@ from detector.config import Config
 from detector.config.detection import Settings
 from detector.config.service import ServiceSettings
 from detector.service.access import Access
-from detector.service.backlog import Backlog
+from detector.service.backlog import Backlog, Received
 from detector.service.checkpoints import Checkpoints
 from detector.service.inputs import Input
 from detector.service.logs import LimitedLog
@@ -17,7 +17,6 @@ from detector.service.publisher import Publisher
 from detector.service.stream import Stream
 from detector.service.table import StreamTable
 from detector.service.vigil import Vigil
-from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.wire import REASONS, Message, Rejected
 
@@ -169,7 +168,7 @@ class ServiceLoop:
         if self.navigation is not None:
             self.navigation.stamp(block, received_ns)
         if at_once:
-            self._process(stream, block, [received_ns], False)
+            self._process(stream, [(block, [received_ns])], False)
         else:
             waits = self._all_wait or (patient and self._may_wait)
             self.backlog.put(stream, block, received_ns, waits)
@@ -189,19 +188,17 @@ class ServiceLoop:
         return seen
 
     def _take_turn(self, now_ns: int) -> None:
-        stream, block, receipts = self.backlog.take(now_ns)
-        self._process(stream, block, receipts, self.backlog.is_pressed(now_ns - receipts[0]))
+        stream, turn = self.backlog.take(now_ns)
+        self._process(stream, turn, self.backlog.is_pressed(now_ns - turn[0][1][0]))
 
-    def _process(
-        self, stream: Stream, block: PulseBlock, receipts: list[int], pressed: bool
-    ) -> None:
+    def _process(self, stream: Stream, turn: list[Received], pressed: bool) -> None:
         processed = stream.pulses
         try:
-            stream.process(block, receipts, pressed)
+            stream.process(turn, pressed)
         except Exception as error:  # one stream's fault must not end the others
-            if stream.pulses == processed:
-                stream.sequence.rejected += block.n_pulses
-            self._reject(error, stream.name, len(receipts))
+            given = sum(block.n_pulses for block, _ in turn)
+            stream.sequence.rejected += given - (stream.pulses - processed)
+            self._reject(error, stream.name, sum(len(receipts) for _, receipts in turn))
 
     def _reject(self, error: Exception, name: str | None = None, count: int = 1) -> None:
         """`name` is given where the stream took the messages, and its chain refused them."""

@@ -10,6 +10,7 @@ import zmq
 from detector.config import SECTIONS, Config
 from detector.config.service import ServiceSettings
 from detector.pipeline.chain import Chain
+from detector.pipeline.second_core import compiling_on_two_cores
 from detector.service.access import Access
 from detector.service.asterix import open_asterix
 from detector.service.checkpoints import Checkpoints
@@ -141,7 +142,9 @@ class Service:
         addresses = {"output": self.output_address, "metrics": self.metrics_address}
         report(logging.INFO, "compiling", text, **addresses)
         for stream in (None, *self.config.streams):
-            Chain.of(self.config, stream).precompile()
+            chain = Chain.of(self.config, stream)
+            with compiling_on_two_cores(chain.settings):
+                chain.precompile()
 
     def _announce(self) -> None:
         metrics = f"http://{self.metrics_address}/metrics" if self.metrics_address else "off"

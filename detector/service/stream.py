@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from detector.config import Config
 from detector.config.service import ServiceSettings
-from detector.data.results import Status
+from detector.data.results import Detections, Status
 from detector.pipeline.chain import Chain
-from detector.service.backlog import Queue
+from detector.service.backlog import Queue, Received
 from detector.service.checkpoints import Checkpoint
 from detector.service.display import Display
 from detector.service.latency import LATENCY_BOUNDS_NS, Latencies
@@ -75,28 +75,36 @@ class Stream(Queue):
         """Grows whenever the state changes."""
         return self.pulses + self.outputs.plots + self.outputs.contact_reports
 
-    def process(self, block: PulseBlock, receipts: list[int], pressed: bool) -> None:
-        """Detect and publish. Counts move first, so they cover what a subscriber has seen."""
+    def process(self, turn: list[Received], pressed: bool) -> None:
+        """Detect and publish, a stage at a time, as the detector drives all else from the cache.
+
+        Counts move first, so they cover what a subscriber has seen.
+        """
         chain, outputs, is_watched = self.chain, self.outputs, self._display.is_watched
-        found = chain.detect(block, is_watched and not pressed)  # a display must not cost pulses
-        message = self._messages.of(block, found)
-        self.pulses += message["n_pulses"]
-        self.detections += len(message["pulse"])
-        now_ns = monotonic_ns()
-        self.latencies.add(receipts, now_ns)
-        message["latency_ns"] = now_ns - receipts[0]
-        self._send_detections(message)
-        self._newest, self._next_pulse = block, block.seq + message["n_pulses"]
+        levels = is_watched and not pressed  # a display must not cost pulses
+        answers: list[tuple[PulseBlock, list[int], Detections]] = []
+        for block, receipts in turn:
+            answers.append((block, receipts, chain.detect(block, levels)))
+        for block, receipts, found in answers:
+            message = self._messages.of(block, found)
+            self.pulses += message["n_pulses"]
+            self.detections += len(message["pulse"])
+            now_ns = monotonic_ns()
+            self.latencies.add(receipts, now_ns)
+            message["latency_ns"] = now_ns - receipts[0]
+            self._send_detections(message)
+            self._newest, self._next_pulse = block, block.seq + message["n_pulses"]
         if chain.n_cells != self._n_cells:
             self._note_cell_count(now_ns)
-        if plots := chain.group(found, block):
-            outputs.send_plots(plots)
-        if contacts := chain.take_contacts():
-            outputs.send_contacts(contacts)
-        if outputs.asterix is not None:
-            outputs.asterix.sender.follow_antenna(block)
-        if is_watched:
-            self._display.add(block, found, message["latency_ns"])
+        for block, receipts, found in answers:
+            if plots := chain.group(found, block):
+                outputs.send_plots(plots)
+            if contacts := chain.take_contacts():
+                outputs.send_contacts(contacts)
+            if outputs.asterix is not None:
+                outputs.asterix.sender.follow_antenna(block)
+            if is_watched:
+                self._display.add(block, found, now_ns - receipts[0])
 
     def count_shed(self, n_pulses: int) -> None:
         super().count_shed(n_pulses)
