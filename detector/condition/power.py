@@ -42,7 +42,7 @@ def _balanced(pulses: np.ndarray, at: int, count: int, terms: tuple) -> tuple[La
 def _bounded(exact: Lanes, size: Lanes, count: int, fill: float) -> tuple[Lanes, int]:
     """The power of `count` samples whose values had that `size`, and how many are invalid."""
     power = smaller(larger(lanes.narrowed(exact), FAINTEST), STRONGEST)
-    if lanes.every((size > 0) & (size < np.inf)):
+    if lanes.every((size > 0) & (size < 1e38)):  # infinity would compile to a slower test
         return power, 0
     finite = lanes.magnitude(size) < np.inf
     power = where(finite & lanes.first(count), where(size > 0, power, fill), 0)

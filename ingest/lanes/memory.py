@@ -11,6 +11,9 @@ from ingest.lanes.kinds import INT32, WIDTH, LanesType, all_set, call, first_lan
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    # Or the vectors that the function spills to its stack would straddle cache lines.
+    builder.function.attributes.alignstack = 64
+    builder.function.attributes.add("nounwind")  # llvmlite writes that only beside another
     array = signature.args[0]
     data = context.make_array(array)(context, builder, values[0]).data
     index = context.cast(builder, values[1], signature.args[1], types.intp)
