@@ -144,6 +144,7 @@ def across_cells(name: str, learn: Any) -> Any:
                     at = origin + lane
                     if look >= 0:
                         kept = load_some(power, look * n_cells + left + lane, width - lane)
+                        lanes.prefetch(power, (look + decimation) * n_cells + left + lane)
                         count, mean = load(tiles, at + AVERAGED), load(tiles, at + LEVEL)
                         if resting and lanes.every((count >= YOUNG) | (kept == 0)):
                             _recurse(tiles, at, kept)

@@ -108,11 +108,12 @@ def learner(step: Any) -> Any:
         p = _four(tiles, terms) + _four(tiles, terms + 4 * LANES)
         p = p + (load(tiles, terms + 8 * LANES), load(tiles, terms + 9 * LANES))  # noqa: RUF005
         state, wait = (_four(tiles, at), p, _four(tiles, at + LEVEL)), load(tiles, at + WAIT)
-        store(tiles, at + IN_USE, where(wait == 0, with_margin(state), np.inf))
         active, waiting = (wait == 0) & (power > 0), (wait > 0) & (power > 0)
-        state, _, _ = step(state, power, driver, tuning)
-        lanes.store_each(tiles, at, LANES, state[0] + state[1] + state[2], active)
-        lost = active & ~is_sound(state, tuning)
+        after, _, _ = step(state, power, driver, tuning)
+        # Only now, so that its division does not hold up the step's.
+        store(tiles, at + IN_USE, where(wait == 0, with_margin(state), np.inf))
+        lanes.store_each(tiles, at, LANES, after[0] + after[1] + after[2], active)
+        lost = active & ~is_sound(after, tuning)
         return _supervise(tiles, at, power, waiting, lost) if lanes.bits(waiting | lost) else 0
 
     return learn
