@@ -110,13 +110,17 @@ def _attend_young(tiles: np.ndarray, at: int, count: Lanes, mean: Lanes) -> None
     )
 
 
-def across_cells(name: str, learn: Any) -> Any:
+@inline
+def _hand_on(tiles: np.ndarray, at: int, levels: np.ndarray, place: int, count: int) -> None:
+    store_some(levels, place, load(tiles, at + IN_USE), count)
+
+
+def across_cells(name: str, learn: Any, dwells: bool) -> Any:
     def run(
         power: np.ndarray,
         first_look: int,
         first_cell: int,
         decimation: int,
-        dwells: bool,
         tiles: np.ndarray,
         restarts: np.ndarray,
         innovations: np.ndarray,
@@ -128,51 +132,49 @@ def across_cells(name: str, learn: Any) -> Any:
         tuning = unpack(tuning_values)
         n_looks, n_cells = power.shape
         first_update, phase = first_look // decimation, first_look % decimation
-        n_rows = (phase + n_looks + decimation - 1) // decimation
-        last_update, first_slot = first_update + n_rows - 1, first_update % SLOTS
+        n_rows, first_row = (phase + n_looks + decimation - 1) // decimation, np.int64(phase > 0)
+        last_update, first_slot = first_update + n_rows - 1, (first_update + first_row) % SLOTS
         newest[0] = last_update % SLOTS
-        at_rest = dwells & (decimation == 1) & (first_update // BURST % REST != 0)
+        at_rest = (decimation == 1) & (first_update // BURST % REST != 0)
         at_rest &= first_update // (BURST * REST) == last_update // (BURST * REST)
         for left in range(0, n_cells, LANES):
             index, width = (first_cell + left) // LANES, smaller(LANES, n_cells - left)
-            origin, restarted = index * TILE_SIZE, 0
-            rested = at_rest and width == LANES and _rested(tiles, origin, power, left, levels)
-            for row in range(0 if rested else n_rows):
-                look, update = row * decimation - phase, first_update + row
-                resting = dwells & (update // BURST % REST != 0)
+            origin, n_tracked = index * TILE_SIZE, n_rows
+            for lane in range(0, width * first_row, WIDTH):
+                _hand_on(tiles, origin + lane, levels, left + lane, width - lane)
+            if dwells:  # noqa: SIM102 - known when compiling
+                if at_rest and width == LANES and _rested(tiles, origin, power, left, levels):
+                    n_tracked = 0
+            for row in range(first_row, n_tracked):
+                source, update = (row * decimation - phase) * n_cells + left, first_update + row
                 for lane in range(0, width, WIDTH):
-                    at = origin + lane
-                    if look >= 0:
-                        kept = load_some(power, look * n_cells + left + lane, width - lane)
-                        lanes.prefetch(power, (look + decimation) * n_cells + left + lane)
+                    at, kept = origin + lane, load_some(power, source + lane, width - lane)
+                    lanes.prefetch(power, source + decimation * n_cells + lane)
+                    if dwells:
                         count, mean = load(tiles, at + AVERAGED), load(tiles, at + LEVEL)
+                        resting = update // BURST % REST != 0
                         if resting and lanes.every((count >= YOUNG) | (kept == 0)):
                             _recurse(tiles, at, kept)
-                        else:
-                            if row == (phase > 0):  # the next tile is seldom in the cache
-                                for offset in range(0, SETTLED, LANES):
-                                    lanes.prefetch(tiles, at + TILE_SIZE + offset)
-                            restarted += learn(tiles, at, kept, kept, tuning)
-                            if dwells:
-                                _attend_young(tiles, at, count, mean)
-                            if update % SETTLE_EVERY == 0:
-                                settle(tiles, at)
-                    in_use = load(tiles, at + IN_USE)
-                    store_some(levels, row * n_cells + left + lane, in_use, width - lane)
-            if restarted:
-                restarts[index] += restarted
+                            _hand_on(tiles, at, levels, row * n_cells + left + lane, width - lane)
+                            continue
+                    if row == first_row:  # the next tile is seldom in the cache
+                        for offset in range(0, SETTLED, LANES):
+                            lanes.prefetch(tiles, at + TILE_SIZE + offset)
+                    restarted = learn(tiles, at, kept, kept, tuning)
+                    if restarted:
+                        restarts[index] += restarted
+                    if dwells:
+                        _attend_young(tiles, at, count, mean)
+                    if update % SETTLE_EVERY == 0:
+                        settle(tiles, at)
+                    _hand_on(tiles, at, levels, row * n_cells + left + lane, width - lane)
             probe, slot = left + width // 2, first_slot
-            for row in range(n_rows):
-                if row * decimation >= phase:
-                    sample = get(power, (row * decimation - phase) * n_cells + probe)
-                    put(
-                        innovations,
-                        index * SLOTS + slot,
-                        sample - get(levels, row * n_cells + probe),
-                    )
+            for row in range(first_row, n_rows):
+                sample = get(power, (row * decimation - phase) * n_cells + probe)
+                put(innovations, index * SLOTS + slot, sample - get(levels, row * n_cells + probe))
                 slot = slot + 1 if slot < SLOTS - 1 else 0
 
-    return named_kernel(name, run)
+    return named_kernel(name + "_dwells" * dwells, run)
 
 
 class CellBank(Bank):
@@ -186,12 +188,12 @@ class CellBank(Bank):
         tuning = tuning_for(options, DRIFT, LEVEL_DRIFT, PATIENCE)
         super().__init__(n_cells, -(-n_cells // LANES), tuning)
         self.repeat = options.decimation
-        self._run, self._dwells = run, options.dwells
+        self._run = run
 
     @cached_property
     def steps(self) -> tuple[Bound]:
         state = self._tiles, self._restarts, self._innovations, self._newest, self._tuning
-        where = FIRST_LOOK, FIRST_CELL, self.repeat, self._dwells
+        where = FIRST_LOOK, FIRST_CELL, self.repeat
         return (Bound(self._run, POWER, *where, *state, LEVELS),)
 
     def cuts(self, height: int) -> tuple[int, int]:

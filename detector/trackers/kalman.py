@@ -34,12 +34,12 @@ class KalmanTracker:
     ) -> None:
         step = guarded(predict, correct, expand)
         learn = learner(step)
-        self._across_cells = across_cells(name, learn)
+        self._across_cells = {dwells: across_cells(name, learn, dwells) for dwells in (False, True)}
         self._along_range = along_range(name, learn)
         self._over_stream = stream.over_stream(name, step, expand)
 
     def per_cell(self, n_cells: int, options: TrackerOptions) -> ClutterEstimator:
-        return CellBank(self._across_cells, n_cells, options)
+        return CellBank(self._across_cells[options.dwells], n_cells, options)
 
     def along_range(
         self, n_profiles: int, n_cells: int, options: TrackerOptions

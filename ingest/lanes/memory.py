@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ingest.lanes.kinds import INT32, WIDTH, LanesType, all_set, call, first_lanes, suffix
+from ingest.lanes.kinds import INT32, WIDTH, LanesType, call, first_lanes, suffix
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -128,14 +128,9 @@ def store_each(typing: Any, array: Any, at: Any, step: Any, parts: Any, mask: An
             )
             for i, part in enumerate(cgutils.unpack_tuple(builder, values[3]))
         ]
-        with builder.if_else(all_set(builder, values[4]), likely=True) as (all_lanes, some_lanes):
-            with all_lanes:
-                for part, place in pairs:
-                    builder.store(part, place, align=4)
-            with some_lanes:
-                for part, place in pairs:
-                    kept = builder.load(place, align=4)
-                    builder.store(builder.select(values[4], part, kept), place, align=4)
+        for part, place in pairs:
+            kept = builder.load(place, align=4)
+            builder.store(builder.select(values[4], part, kept), place, align=4)
 
     return types.void(array, at, types.intp, parts, mask), emit
 

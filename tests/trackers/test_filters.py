@@ -123,7 +123,7 @@ def test_every_lane_of_the_live_bank_equals_the_paper(name, n_cells):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_the_bank_is_vectorised():
-    fresh = numba.njit(error_model="numpy")(ekf.TRACKER._across_cells.py_func)
+    fresh = numba.njit(error_model="numpy")(ekf.TRACKER._across_cells[False].py_func)
     bank = CellBank(fresh, 64, TrackerOptions(1.0, "predicted", None))
     bank.predict(np.ones((1, 64), np.float32), 0, 0, np.empty((1, 64), np.float32))
     packed = re.findall(r"(?:mul|madd\d+)ps", fresh.inspect_asm(fresh.signatures[0]))
