@@ -7,9 +7,9 @@ cells: the statistics in time are real, the relation between the cells is not.
 from dataclasses import replace
 from pathlib import Path
 
-import click
 import numpy as np
 
+from bench.study import command_for
 from bench.tables import row, table
 from detector import Detector, Settings
 from detector.analysis.evaluate import Bursts, evaluate
@@ -182,17 +182,7 @@ def simulated(folder: Path) -> None:
         row(name, scene.n_cells, *map(" / ".join, columns))
 
 
-PARTS = {p.__name__: p for p in (false_alarms, sensitivity, steady, sphere, coherent, simulated)}
-
-
-@click.command()
-@click.argument("folder", envvar="GARCH_CFAR_DATA", type=click.Path(exists=True, path_type=Path))
-@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-def main(folder: Path, parts: tuple[str, ...]) -> None:
-    """Print the tables of docs/results.md from the recordings in FOLDER."""
-    for name in parts or PARTS:
-        PARTS[name](folder)
-
+main = command_for(__doc__, false_alarms, sensitivity, steady, sphere, coherent, simulated)
 
 if __name__ == "__main__":
     main()

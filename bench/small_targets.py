@@ -9,11 +9,11 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-import click
 import numpy as np
 from scipy import linalg, optimize, signal, stats
 
 from bench.sea_scenes import CELLS, SEAS, TARGET_CELL, band, breaking_sea, cases, measured, noise
+from bench.study import command_for
 from bench.tables import row, table
 from detector import Detector, track
 from detector.observation.picture import spectrogram
@@ -261,18 +261,7 @@ def swerling(folder: Path) -> None:
         row(length, *(f"{loss:.2f}" for loss in losses))
 
 
-PARTS = {
-    part.__name__: part for part in (live, times, ablation, strong, calibration, rare, swerling)
-}
-
-
-@click.command(help=__doc__)
-@click.argument("folder", envvar="GARCH_CFAR_DATA", type=click.Path(exists=True, path_type=Path))
-@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-def main(folder: Path, parts: tuple[str, ...]) -> None:
-    for name in parts or PARTS:
-        PARTS[name](folder)
-
+main = command_for(__doc__, live, times, ablation, strong, calibration, rare, swerling)
 
 if __name__ == "__main__":
     main()

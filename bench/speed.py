@@ -20,6 +20,7 @@ import click
 import llvmlite.binding
 import numba
 import numpy as np
+from numpy._core._multiarray_umath import __cpu_dispatch__
 
 from bench import frames, peers, transport
 from bench.tables import row, table
@@ -135,8 +136,15 @@ def without_avx512(rounds: int) -> None:
         ("+" if present and not name.startswith(("avx512", "avx10", "evex")) else "-") + name
         for name, present in features.items()
     )
-    command = [sys.executable, "-m", "bench.speed", "--rounds", str(rounds), "--quiet", "detectors"]
-    subprocess.run(command, env=os.environ | {"NUMBA_CPU_FEATURES": narrow}, check=True)
+    wide = (name for name in __cpu_dispatch__ if name.startswith(("AVX512", "X86_V4")))
+    switches = {
+        "NUMBA_CPU_FEATURES": narrow,
+        "NPY_DISABLE_CPU_FEATURES": " ".join(wide),
+        "OPENCV_CPU_DISABLE": "AVX512-SKX",
+    }
+    command = [sys.executable, "-m", "bench.speed", "--rounds", str(rounds), "--quiet"]
+    parts = "detectors", "first_run", "writing", "service"
+    subprocess.run([*command, *parts], env=os.environ | switches, check=True)
 
 
 def tracking(rounds: int) -> None:
@@ -243,7 +251,7 @@ def service(rounds: int) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (detectors, without_avx512, tracking, growth, first_run, writing, service)
+    for part in (detectors, tracking, growth, first_run, writing, service, without_avx512)
 }
 
 

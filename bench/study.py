@@ -1,6 +1,6 @@
-"""What the studies of the papers share: the folder of recordings, and tables with a title."""
+"""What the studies share: the folder of recordings, and tables with a title."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import click
@@ -15,6 +15,22 @@ data_option = click.option(
     show_envvar=True,
     help="Folder of the measured recordings.",
 )
+
+
+def command_for(about: str | None, *parts: Callable[[Path], None]) -> click.Command:
+    """Runs the parts that are named, or all, on a folder of recordings."""
+    named = {part.__name__: part for part in parts}
+
+    @click.command(help=about)
+    @click.argument(
+        "folder", envvar="GARCH_CFAR_DATA", type=click.Path(exists=True, path_type=Path)
+    )
+    @click.argument("parts", nargs=-1, type=click.Choice(list(named)))
+    def main(folder: Path, parts: tuple[str, ...]) -> None:
+        for name in parts or named:
+            named[name](folder)
+
+    return main
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

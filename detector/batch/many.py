@@ -83,18 +83,17 @@ class Method:
             rehearse=self.rehearse,
         )
 
+    def detect_for(
+        self, task: Task, recording: Recording, progress: Callable[[int], object] | None
+    ) -> Summary:
+        later = task.contacts_output, task.picture_output
+        return self.detect(recording, task.output, task.plots_output, progress, *later)
+
     def apply(self, task: Task, progress: Callable[[int], object] | None = None) -> Outcome:
         try:
             with open_recording(task.file, self.read_options) as recording:
                 warnings = (*recording.warnings, *doubts_about(recording, self.settings))
-                summary = self.detect(
-                    recording,
-                    task.output,
-                    task.plots_output,
-                    progress,
-                    task.contacts_output,
-                    task.picture_output,
-                )
+                summary = self.detect_for(task, recording, progress)
         except (InputError, MissingExtraError, OSError) as error:
             return Outcome(error=in_words(error))
         return Outcome(summary, warnings=warnings)

@@ -7,7 +7,10 @@ from ingest.compiled import inline, kernel, larger, smaller
 
 @kernel
 def new_window(size: int) -> np.ndarray:
-    """Two rows, of which the first is the window: `size` infinities, between two sentinels."""
+    """Two rows, of which the first is the window: `size` infinities, between two sentinels.
+
+    It stays for programs written against the first release.
+    """
     window = np.full((2, size + 2), np.inf, np.float32)
     window[:, 0] = -np.inf
     return window

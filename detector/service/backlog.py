@@ -67,29 +67,51 @@ class Backlog(Generic[Q]):
         if self.bytes > self._max_bytes:
             self._make_room()
 
-    def take(self, now_ns: int) -> tuple[Q, list[Received]]:
-        """The next stream's oldest messages that follow one another; small ones as one block."""
+    def take(self, now_ns: int) -> tuple[Q, PulseBlock, list[int]]:
+        """The next stream's oldest messages as one block, and when each was received."""
         stream = self.turns.popleft()
         waiting = stream.waiting
         while _has_spare(stream) and now_ns - waiting[0].received_ns > self._max_delay_ns:
             self._shed(stream)
-        entries = [self._pop(stream)]
-        total, joins = entries[0].size, entries[0].size <= _MERGEABLE_BYTES
+        entry = self._pop(stream)
+        block, receipts, total = entry.block, [entry.received_ns], entry.size
+        if waiting:
+            blocks = [block]
+            while (
+                waiting
+                and waiting[0].size <= _MERGEABLE_BYTES
+                and (total := total + waiting[0].size) <= self._merge_bytes
+                and follows(blocks[-1], waiting[0].block)
+            ):
+                entry = self._pop(stream)
+                blocks.append(entry.block)
+                receipts.append(entry.received_ns)
+            block = joined(blocks)
+            if waiting:
+                self.turns.append(stream)
+        self._note_room()
+        return stream, block, receipts
+
+    def take_following(self, stream: Q, block: PulseBlock) -> list[Received]:
+        """After `take`: the next messages, if they are too large to join but can share its turn."""
+        waiting, total = stream.waiting, block.samples.nbytes + OVERHEAD_BYTES
+        following: list[Received] = []
         while (
             waiting
-            and (waiting[0].size <= _MERGEABLE_BYTES) == joins
-            and total + waiting[0].size * joins <= self._merge_bytes
-            and follows(entries[-1].block, waiting[0].block)
+            and waiting[0].size > _MERGEABLE_BYTES
+            and total <= self._merge_bytes
+            and follows(block, waiting[0].block)
         ):
-            entries.append(self._pop(stream))
-            total += entries[-1].size
-        if waiting:
-            self.turns.append(stream)
+            entry = self._pop(stream)
+            block, total = entry.block, total + entry.size
+            following.append((block, [entry.received_ns]))
+        if following and not waiting:
+            self.turns.remove(stream)
+        self._note_room()
+        return following
+
+    def _note_room(self) -> None:
         self.has_room = self._patient_bytes < self._merge_bytes or not self._patient_bytes
-        if not joins:
-            return stream, [(entry.block, [entry.received_ns]) for entry in entries]
-        block = joined([entry.block for entry in entries])
-        return stream, [(block, [entry.received_ns for entry in entries])]
 
     def is_pressed(self, waited_ns: int) -> bool:
         """Whether shedding is near, given how long the last message waited."""

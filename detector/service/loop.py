@@ -17,6 +17,7 @@ from detector.service.publisher import Publisher
 from detector.service.stream import Stream
 from detector.service.table import StreamTable
 from detector.service.vigil import Vigil
+from ingest.block import PulseBlock
 from ingest.errors import InputError
 from ingest.wire import REASONS, Message, Rejected
 
@@ -168,7 +169,7 @@ class ServiceLoop:
         if self.navigation is not None:
             self.navigation.stamp(block, received_ns)
         if at_once:
-            self._process(stream, [(block, [received_ns])], False)
+            self._process(stream, block, [received_ns], False)
         else:
             waits = self._all_wait or (patient and self._may_wait)
             self.backlog.put(stream, block, received_ns, waits)
@@ -188,17 +189,26 @@ class ServiceLoop:
         return seen
 
     def _take_turn(self, now_ns: int) -> None:
-        stream, turn = self.backlog.take(now_ns)
-        self._process(stream, turn, self.backlog.is_pressed(now_ns - turn[0][1][0]))
+        stream, block, receipts = self.backlog.take(now_ns)
+        following = self.backlog.take_following(stream, block)
+        pressed = self.backlog.is_pressed(now_ns - receipts[0])
+        self._process(stream, block, receipts, pressed, *following)
 
-    def _process(self, stream: Stream, turn: list[Received], pressed: bool) -> None:
+    def _process(
+        self,
+        stream: Stream,
+        block: PulseBlock,
+        receipts: list[int],
+        pressed: bool,
+        *following: Received,
+    ) -> None:
         processed = stream.pulses
         try:
-            stream.process(turn, pressed)
+            stream.process(block, receipts, pressed, *following)
         except Exception as error:  # one stream's fault must not end the others
-            given = sum(block.n_pulses for block, _ in turn)
+            given = block.n_pulses + sum(later.n_pulses for later, _ in following)
             stream.sequence.rejected += given - (stream.pulses - processed)
-            self._reject(error, stream.name, sum(len(receipts) for _, receipts in turn))
+            self._reject(error, stream.name, len(receipts) + len(following))
 
     def _reject(self, error: Exception, name: str | None = None, count: int = 1) -> None:
         """`name` is given where the stream took the messages, and its chain refused them."""

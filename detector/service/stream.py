@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from detector.config import Config
 from detector.config.service import ServiceSettings
-from detector.data.results import Detections, Status
+from detector.data.results import Status
 from detector.pipeline.chain import Chain
 from detector.service.backlog import Queue, Received
 from detector.service.checkpoints import Checkpoint
@@ -75,15 +75,17 @@ class Stream(Queue):
         """Grows whenever the state changes."""
         return self.pulses + self.outputs.plots + self.outputs.contact_reports
 
-    def process(self, turn: list[Received], pressed: bool) -> None:
+    def process(
+        self, block: PulseBlock, receipts: list[int], pressed: bool, *following: Received
+    ) -> None:
         """Detect and publish, a stage at a time, as the detector drives all else from the cache.
 
         Counts move first, so they cover what a subscriber has seen.
         """
         chain, outputs, is_watched = self.chain, self.outputs, self._display.is_watched
         levels = is_watched and not pressed  # a display must not cost pulses
-        answers: list[tuple[PulseBlock, list[int], Detections]] = []
-        for block, receipts in turn:
+        answers = [(block, receipts, chain.detect(block, levels))]
+        for block, receipts in following:
             answers.append((block, receipts, chain.detect(block, levels)))
         for block, receipts, found in answers:
             message = self._messages.of(block, found)

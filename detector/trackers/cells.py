@@ -132,7 +132,7 @@ def across_cells(name: str, learn: Any, dwells: bool) -> Any:
         tuning = unpack(tuning_values)
         n_looks, n_cells = power.shape
         first_update, phase = first_look // decimation, first_look % decimation
-        n_rows, first_row = (phase + n_looks + decimation - 1) // decimation, np.int64(phase > 0)
+        n_rows, first_row = (phase + n_looks + decimation - 1) // decimation, int(phase > 0)
         last_update, first_slot = first_update + n_rows - 1, (first_update + first_row) % SLOTS
         newest[0] = last_update % SLOTS
         at_rest = (decimation == 1) & (first_update // BURST % REST != 0)

@@ -157,12 +157,20 @@ def test_nothing_leaves_a_cell_dead(tracker, axis):
 
 
 @pytest.mark.parametrize("dust", [1e-40, 1e40])
-def test_a_first_pulse_in_quite_another_unit_is_outlived(dust):
+@pytest.mark.parametrize("variant", [{}, {"method": "ca", "threshold": "textbook"}], ids=str)
+def test_a_first_pulse_in_quite_another_unit_is_outlived(dust, variant):
     power = np.random.default_rng(4).standard_exponential((8000, 64))
     power[0] *= dust
-    detector = Detector(64, pfa=1e-3)
+    detector = Detector(64, pfa=1e-3, **variant)
     assert decisions(power, detector)[4000:].mean() == pytest.approx(1e-3, rel=0.3)
     assert detector.status().repairs >= 64
+
+
+def test_a_lasting_change_of_unit_is_noticed_under_a_fixed_factor():
+    power = np.random.default_rng(4).standard_exponential((8000, 64))
+    power[500:] *= 1e40
+    found = decisions(power, method="ca", threshold="textbook", pfa=1e-3)
+    assert found[4000:].mean() == pytest.approx(1e-3, rel=0.3)
 
 
 @pytest.mark.parametrize(

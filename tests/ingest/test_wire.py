@@ -145,6 +145,14 @@ def test_rejections(message, reason):
     assert len(str(caught.value)) < 200
 
 
+def test_a_good_message_does_not_vouch_for_one_that_only_equals_it():
+    assert wire.decode(frames()).block.n_cells == 3
+    with pytest.raises(wire.Rejected, match="positive integers"):
+        wire.decode(frames(n_cells=3.0))
+    with pytest.raises(wire.Rejected, match="over the limit"):
+        wire.decode(frames(), wire.Limits(max_cells=2))
+
+
 def test_a_rejection_names_the_pulses_it_cost():
     with pytest.raises(wire.Rejected) as caught:
         wire.decode(frames(b"short"))

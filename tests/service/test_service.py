@@ -1,6 +1,7 @@
 import json
 import logging
 import subprocess
+import threading
 import time
 
 import msgpack
@@ -13,6 +14,7 @@ from detector import Detector, Settings
 from detector.config import Config
 from detector.pipeline.chain import Chain
 from detector.service import logs
+from detector.service.stream import Stream
 from ingest import Feed, InputError, PulseBlock
 from tests.deploy.tools import tool
 
@@ -90,6 +92,39 @@ def test_plots_and_velocities(rig):
     while len(plots) < len(expected):
         plots += plotter.receive(60)["plots"]
     assert plots == [plot.as_dict() for plot in expected]
+
+
+def test_large_messages_that_share_a_turn_give_the_same_detections_and_plots(rig, monkeypatch):
+    pulses, process, turns = rig.clutter(2000, 1024), Stream.process, []
+    pulses[1500:1900, 20] += 10
+
+    def after_more_have_come(stream, block, receipts, pressed, *following):
+        turns.append(1 + len(following))
+        if len(turns) == 1:
+            sent.wait(60)
+        process(stream, block, receipts, pressed, *following)
+
+    sent = threading.Event()
+    monkeypatch.setattr(Stream, "process", after_more_have_come)
+    service = rig.serve(OFTEN)
+    listener, plotter = rig.listen(service), rig.listen(service, kinds=["plots"])
+    feed = rig.feed(service)
+    for start in range(0, 2000, 20):
+        feed.send(pulses[start : start + 20])
+        if start == 160:
+            sent.set()
+    messages = rig.gather(listener, 2000)
+    service.stop()
+
+    chain = Chain.of(OFTEN)
+    found, expected = chain.process(PulseBlock(pulses))
+    expected += chain.flush()
+    assert (max(turns) > 1, len(messages)) == (True, 100)
+    assert rig.column(messages, "snr_db") == found.snr_db.tolist()
+    plots = []
+    while len(plots) < len(expected):
+        plots += plotter.receive(60)["plots"]
+    assert plots == [plot.as_dict() for plot in expected] != []
 
 
 def test_every_pulse_is_accounted_for(rig):

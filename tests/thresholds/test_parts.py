@@ -82,6 +82,20 @@ def test_counts_can_be_discarded_until_they_have_matured():
     assert counts.memory[0, :, 7].tolist() == [3, 3]
 
 
+def test_the_quick_look_for_a_surge_misses_none():
+    rng, regions, outcomes = np.random.default_rng(6), Regions(Layout(128), layered=False), set()
+    for shape in np.linspace(0.8, 1.0, 60):
+        calibration = Calibration(regions, 1e-3, -np.log(1e-3))
+        calibration.use_textbook()
+        laws = [NOISE, NOISE, stats.weibull_min(shape), NOISE]
+        halves = np.float32(
+            [[rng.poisson(-np.diff(above(law, 4e4))) for law in laws] for _ in "ab"]
+        )
+        may = calibration.may_surge(*halves)
+        outcomes.add((may, calibration.meet_surge(tail.counts_above(halves.sum(axis=0)))))
+    assert outcomes - {(True, False)} == {(True, True), (False, False)}
+
+
 @pytest.mark.parametrize(("n_cells", "half"), [(200, 16), (200, 48), (9, 4)])
 def test_the_running_median_equals_scipys(n_cells, half):
     levels = np.random.default_rng(3).normal(size=(2, n_cells)).astype(np.float32)

@@ -154,14 +154,7 @@ def _detect_one(task: Task, method: Method) -> None:
         # A bar would garble results that are printed on the same terminal.
         hidden = Path("-") in task.outputs and sys.stdout.isatty()
         with _progress_bar(recording.n_pulses, hidden) as progress:
-            summary = method.detect(
-                recording,
-                task.output,
-                task.plots_output,
-                progress,
-                task.contacts_output,
-                task.picture_output,
-            )
+            summary = method.detect_for(task, recording, progress)
     rate = summary.detections / max(1, summary.tests)
     lines = [
         f"Read {counted(summary.pulses, 'pulse')} of {counted(recording.n_cells, 'cell')} "
