@@ -21,6 +21,7 @@ _RATIOS_DB = tuple(np.arange(-6.0, 55, 4).tolist())
 # What the trial's own scatter may account for.
 _TOLERANCE_DB = 0.3
 _RATE_TOLERANCE = 1.25
+_SUSPECT_RATE = 3.0  # times the asked one, at which a reader will wonder why
 
 
 class _Verdict(NamedTuple):
@@ -126,7 +127,9 @@ class _Trial:
 
 def _verdicts(trial: _Trial, changed: dict[str, Any]) -> dict[str, _Verdict]:
     """Unless the changes pass together, each is tried alone, and then the rest together."""
-    defaults = trial.run({})
+    defaults, caveat = trial.run({}), ""
+    if defaults.rate > _SUSPECT_RATE:
+        caveat = " Any targets in the recording count as false alarms."
 
     def verdict(changes: dict[str, Any]) -> _Verdict:
         try:
@@ -139,7 +142,7 @@ def _verdicts(trial: _Trial, changed: dict[str, Any]) -> dict[str, _Verdict]:
         return _Verdict(
             passed,
             f"{'Tried' if passed else 'But tried'} at a Pfa of {trial.pfa:g}, {subject} gave a Pd "
-            f"of 0.5 at {result}, against {defaults} with the defaults.",
+            f"of 0.5 at {result}, against {defaults} with the defaults.{caveat}",
         )
 
     if (together := verdict(changed)).passed:

@@ -115,3 +115,7 @@ def _format(
             at += text[_WIDTH - 1]
         out[at - 1], size = _NEWLINE, at
     return stop, size
+
+
+def precompile() -> None:
+    list(NumberRows([False]).lines([np.zeros(1, np.int64)]))

@@ -20,6 +20,7 @@ def command(all_presets: bool, config: Config) -> None:
     This fills the cache for these settings, and for each stream of the configuration, on this kind
     of processor. NUMBA_CACHE_DIR names the cache's folder.
     """
+    from detector.output.number_rows import precompile as precompile_rows
     from detector.pipeline.chain import Chain
     from detector.pipeline.second_core import compiling_on_two_cores
 
@@ -33,3 +34,4 @@ def command(all_presets: bool, config: Config) -> None:
         with compiling_on_two_cores(chain.settings):
             chain.precompile()
         click.echo(f"{time.perf_counter() - started:.0f} s", err=True)
+    precompile_rows()

@@ -95,7 +95,7 @@ def command(
     config: Config,
     read_options: ReadOptions,
 ) -> None:
-    """Find the targets in recordings, with the same chain as the service.
+    """Find the targets in recordings, as the service would.
 
     With several FILES, each has its own outputs: in their names, {name} stands for its name
     without the ending, and {dir} for its folder. Progress and summaries go to standard error.

@@ -21,7 +21,7 @@ from ingest.errors import InputError
     ServiceSettings, FeedSettings, Settings, PlotSettings, ContactSettings, AsterixSettings
 )
 def command(config: Config) -> None:
-    """Run the service: pulses in; detections, plots, contacts and metrics out.
+    """Run the service: pulses in; detections, plots and contacts out.
 
     SIGINT or SIGTERM stops it cleanly. The exit status is 1 if a last checkpoint is lost.
     """

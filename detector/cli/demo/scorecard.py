@@ -10,6 +10,7 @@ from ingest.wording import counted
 
 _KEPT_BLOCKS = 100  # the truth of more pulses than a plot can span
 _KEPT_LATENCIES = 100_000
+_SETTLED_S = 60
 
 
 class Scorecard:
@@ -67,6 +68,10 @@ class Scorecard:
             measured = (
                 f"{self._false_alarms / self._tests:.2e} measured, {self._pfa:.2e} asked "
                 f"({self._false_alarms:,} false alarms in {self._tests:,} tests)"
+            )
+        if self._tests and self.pulses < _SETTLED_S * scene.prf_hz:
+            measured += (
+                "\n         A young threshold errs more: --seconds 60 gives a fairer figure."
             )
         inside, trip = 1e3 * np.quantile(np.array(self._latencies_s), [0.5, 0.99], axis=0).T
         return "\n".join(
