@@ -57,6 +57,7 @@ class Detector:
         self._search = builder.build(self.settings, self._layout)
         self._awaits_frames = self.settings.follow_frames
         self._expected: tuple[object, ...] | None = None  # of a block that needs no checking
+        self._follow_on: Callable[[np.ndarray], Detections]  # which takes such a block
 
     @classmethod
     def from_settings(cls, n_cells: int, settings: Settings, n_channels: int = 1) -> Self:
@@ -107,22 +108,27 @@ class Detector:
         samples = block.samples
         if samples.dtype.kind != "c" or block.n_channels > 1:
             samples = block.linear()
-        kind = samples.dtype, samples.shape[1:], block.prf_hz, block.seq
-        is_plain = block.azimuth_deg is None and masked is None and not levels
-        if is_plain and kind == self._expected and samples.flags.carray and len(samples):
+        dtype, shape = samples.dtype, samples.shape
+        is_plain = block.azimuth_deg is None and masked is None and not levels and samples.size > 0
+        if (
+            is_plain
+            and (dtype, shape[1:], block.prf_hz, block.seq) == self._expected
+            and samples.flags.carray
+        ):
             # A live feed's usual message. After each wait every call is slow, so this makes few.
-            samples = samples.view(_PARTS[kind[0]])
+            samples = samples.view(_PARTS[dtype])
             samples.setflags(write=False)
-            found = self._search.follow_on(samples)  # type: ignore[attr-defined]
-            self.next_pulse = int(block.seq) + len(samples)
+            found = self._follow_on(samples)
+            self.next_pulse = int(block.seq) + shape[0]
         else:
             looks = self._looks(samples, block.seq, block.prf_hz, block.bearings_deg(), masked)
             looks.time_ns, looks.frame_pulses = block.pulse_time_ns, block.frame_pulses
             found, search = self._run(looks, levels), self._search
-            is_direct = isinstance(search, Cfar) and search.can_follow_on
-            if not (is_direct and kind[0] in _PARTS and len(samples)):
+            is_plain = is_plain and dtype in _PARTS and len(shape) == 2
+            if not (is_plain and isinstance(search, Cfar) and search.can_follow_on):
                 return found
-        self._expected = kind[0], kind[1], kind[2], self.next_pulse
+            self._follow_on = search.follow_on
+        self._expected = dtype, shape[1:], block.prf_hz, self.next_pulse
         return found
 
     def _run(self, looks: Looks, levels: bool) -> Detections:
@@ -261,6 +267,6 @@ def precompile(settings: Settings) -> None:
     ramp = np.resize(np.arange(1.0, 2 + 2 * n_cells), (n_pulses, n_cells))
     real, iq = [np.float32, np.float64], [np.complex64, np.complex128]
     detector = Detector.from_settings(n_cells, settings)
-    for kind in real if settings.doppler_maps else iq if settings.doppler_bins else real + iq:
+    for kind in real if settings.doppler_maps else iq if settings.doppler_bins else iq + real:
         detector.process(ramp.astype(kind))
     detector._search.precompile()

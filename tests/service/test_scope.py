@@ -126,8 +126,9 @@ def test_both_displays_put_the_target_where_it_is(rig, page):
     page.select_option("#stream", "b-rotating")
     shown(page, "#show-ppi").to_have_attribute("aria-pressed", "true")
     shown(page, "#plots").to_contain_text(re.compile(r"0(89|90)\.\d°"))
-    range_m, bearing, _ = point_at_alarms(rig, page)
-    assert (range_m, bearing) == (pytest.approx(247.5, abs=10), pytest.approx(90, abs=3))
+    # A scan drawn during a stall has wider rows; the next one replaces it.
+    east = [pytest.approx(247.5, abs=10), pytest.approx(90, abs=3)]
+    rig.until(lambda: point_at_alarms(rig, page)[:2] == east)
 
     page.uncheck("#show-hits")
     rig.until(lambda: not page.evaluate(ALARM_PIXELS, "picture"))
