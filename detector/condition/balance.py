@@ -14,6 +14,7 @@ import math
 
 import numpy as np
 
+from detector.data.piece import PULSES_AHEAD
 from ingest import lanes
 from ingest.bound import Bound, Slot
 from ingest.compiled import lean_kernel, subroutine
@@ -91,7 +92,7 @@ def _observe(
         for index in range(len(probes)):
             probe = probes[index]
             at = pulse * pulses.shape[1] + 2 * int(probe.cell)
-            lanes.prefetch(pulses, at + 2 * pulses.shape[1])
+            lanes.prefetch_far(pulses, at + PULSES_AHEAD * pulses.shape[1])
             raw_i, raw_q = lanes.get(pulses, at), lanes.get(pulses, at + 1)
             i, q = raw_i - correction[0], raw_q - correction[1]
             if (i * i + q * q < np.inf) & ((raw_i != 0) | (raw_q != 0)):

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from detector.condition.floor import FILL
-from detector.data.piece import FIRST_LOOK, GAINS
+from detector.data.piece import FIRST_LOOK, GAINS, PULSES_AHEAD
 from ingest import lanes
 from ingest.bound import Bound, Slot
 from ingest.compiled import inline, lean_kernel, subroutine
@@ -79,7 +79,7 @@ def _segment_powers(
     for segment in range(WIDTH):
         at = pulse * pulses.shape[1] + segment * n_cells // WIDTH * parts
         for line in range(0, length + WIDTH, WIDTH):
-            lanes.prefetch(pulses, at + 2 * pulses.shape[1] + line)
+            lanes.prefetch_far(pulses, at + PULSES_AHEAD * pulses.shape[1] + line)
         first = load_some(pulses, at, length)
         power = first * unit * unit
         if is_iq:

@@ -17,7 +17,7 @@ from ingest.lanes import WIDTH, Lanes, larger, load_some, smaller, store, store_
 
 FAINTEST, STRONGEST = 1e-12, 1e15  # the trackers square these in float32
 WORKABLE = 1e-10, 1e11  # a stream that leaves this range needs a new unit
-AHEAD = 512  # values: the processor's own prefetch stops at the end of each page
+AHEAD = 2048  # values: the processor's own prefetch stops at the end of each page
 
 
 @inline
@@ -51,8 +51,8 @@ def _bounded(exact: Lanes, size: Lanes, count: int, fill: float) -> tuple[Lanes,
 
 @inline
 def _of_iq(pulses: np.ndarray, at: int, count: int, terms: tuple, fill: float) -> tuple[Lanes, int]:
-    lanes.prefetch(pulses, at + AHEAD)
-    lanes.prefetch(pulses, at + AHEAD + WIDTH)
+    lanes.prefetch_far(pulses, at + AHEAD)
+    lanes.prefetch_far(pulses, at + AHEAD + WIDTH)
     i, q, size = _balanced(pulses, at, 2 * count, terms)
     return _bounded(i * i + q * q, size, count, np.float32(0))
 
@@ -61,7 +61,7 @@ def _of_iq(pulses: np.ndarray, at: int, count: int, terms: tuple, fill: float) -
 def _of_real(
     pulses: np.ndarray, at: int, count: int, terms: tuple, fill: float
 ) -> tuple[Lanes, int]:
-    lanes.prefetch(pulses, at + AHEAD)
+    lanes.prefetch_far(pulses, at + AHEAD)
     samples, gain = load_some(pulses, at, count), terms[-1]
     return _bounded(samples * gain * gain, samples, count, fill)
 

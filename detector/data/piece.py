@@ -8,6 +8,8 @@ from numba import types
 
 from ingest.bound import Slot
 
+PULSES_AHEAD = 4  # by which a stage that reads a few cells of each pulse asks for them early
+
 NO_MASK = np.zeros((0, 1), np.bool_)
 NO_MASK.setflags(write=False)
 

@@ -42,6 +42,7 @@ from ingest.lanes.memory import (
     load,
     load_some,
     prefetch,
+    prefetch_far,
     put,
     store,
     store_each,

@@ -139,12 +139,18 @@ def store_each(typing: Any, array: Any, at: Any, step: Any, parts: Any, mask: An
     return types.void(array, at, types.intp, parts, mask), emit
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, at: Any) -> Any:
-    """Ask for a value that will soon be read. It may lie beyond the array."""
+def _prefetcher(locality: int) -> Any:
+    def typed(typing: Any, array: Any, at: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            place = _element(context, builder, signature, values)
+            arguments = builder.bitcast(place, cgutils.voidptr_t), *map(INT32, (0, locality, 1))
+            call(builder, "llvm.prefetch.p0", ir.VoidType(), *arguments)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = builder.bitcast(_element(context, builder, signature, values), cgutils.voidptr_t)
-        call(builder, "llvm.prefetch.p0", ir.VoidType(), place, INT32(0), INT32(3), INT32(1))
+        return types.void(array, types.intp), emit
 
-    return types.void(array, types.intp), emit
+    return intrinsic(typed)
+
+
+# Ask for a value that will be read; it may lie beyond the array. The second stops at the level 2
+# cache, which can wait for more lines from memory at once.
+prefetch, prefetch_far = _prefetcher(3), _prefetcher(2)
