@@ -128,11 +128,12 @@ def store_each(typing: Any, array: Any, at: Any, step: Any, parts: Any, mask: An
             )
             for i, part in enumerate(cgutils.unpack_tuple(builder, values[3]))
         ]
-        has_mask_registers = "+avx512f" in context.codegen().magic_tuple()[-1]
+        features = context.codegen().magic_tuple()[-1].split(",")
         fence = f"llvm.arithmetic.fence.{suffix(LanesType(array.dtype))}"
         for part, place in pairs:
             kept = builder.load(place, align=4)
-            if not has_mask_registers:  # or it becomes AVX's masked store, which is slow on AMD
+            if "+avx" in features and "+avx512f" not in features:
+                # Or the three become AVX's masked store, which is slow on AMD.
                 kept = call(builder, fence, kept.type, kept)
             builder.store(builder.select(values[4], part, kept), place, align=4)
 

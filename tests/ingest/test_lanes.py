@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+
+import llvmlite.binding
 import numba
 import numpy as np
 import pytest
@@ -32,3 +37,27 @@ def test_lanes_compute_what_numpy_does(kind):
     np.testing.assert_allclose(out, expected, atol=1e-6)
     assert found == ((a > 0).sum(), np.argmax(a > 0), False, True)
     assert (total, scalar) == (pytest.approx(b.sum(), abs=1e-5), 5)
+
+
+STORE_EACH = """
+import numba, numpy as np
+from ingest.lanes import load, store_each
+
+@numba.njit
+def keep_positive(x, out):
+    a = load(x, 0)
+    store_each(out, 0, 32, (a, a + a), a > 0)
+
+x, out = np.float32(np.arange(16) % 3 - 1), np.full((2, 32), 7, np.float32)
+keep_positive(x, out)
+assert (out[:, :16] == np.where(x > 0, [x, 2 * x], 7)).all() and (out[:, 16:] == 7).all()
+print(*keep_positive.inspect_asm().values())
+"""
+
+
+@pytest.mark.skipif(not llvmlite.binding.get_host_cpu_features().get("avx2"), reason="needs AVX2")
+def test_store_each_avoids_the_masked_store_of_avx():
+    narrow = os.environ | {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+avx,+avx2"}
+    assembly = subprocess.check_output([sys.executable, "-c", STORE_EACH], env=narrow, text=True)
+    assert "ymm" in assembly
+    assert "vmaskmov" not in assembly
