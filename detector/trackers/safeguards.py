@@ -9,7 +9,7 @@ import numpy as np
 from detector.trackers.interface import TrackerOptions
 from detector.trackers.model import Covariance, State
 from ingest.compiled import inline
-from ingest.lanes import every, is_scalar, larger, smaller, where
+from ingest.lanes import every, is_scalar, larger, like, smaller, where
 
 WARM_UP = 64
 """Samples averaged before a filter starts: one sample, as in the paper, can make it diverge."""
@@ -187,7 +187,7 @@ def guarded(
         watch = (
             level + real(LEVEL_GAIN) * (predicted - level),
             x[0],
-            larger(rise + ratio + where(far_above, real(3), real(-2)), zero),
+            larger(rise + ratio + where(far_above, like(rise, 3), real(-2)), zero),
             larger(fall + real(1) - real(5) * ratio, zero),
         )
         return ((variance, ahead[1], ahead[2], ahead[3]), p_ahead, watch), x, p

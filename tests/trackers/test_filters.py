@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from filterpy import kalman as filterpy
 
+from bench import float32_drift
 from detector import Detector, track
 from detector.trackers import cells, ekf
 from detector.trackers import kalman as offline
@@ -122,6 +123,13 @@ def test_every_lane_of_the_live_bank_equals_the_paper(name, n_cells):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+def test_the_live_bank_in_float32_keeps_to_its_float64_twin():
+    level, alpha, repairs = next(float32_drift.differences(5000))
+    assert 0 < level < 1e-3
+    assert alpha < 1e-2
+    assert repairs == "0, 0"
+
+
 def test_the_bank_is_vectorised():
     fresh = numba.njit(error_model="numpy")(ekf.TRACKER._across_cells[False].py_func)
     bank = CellBank(fresh, 64, TrackerOptions(1.0, "predicted", None))
