@@ -39,6 +39,7 @@ class Publisher:
         socket.setsockopt(zmq.XPUB_VERBOSE, 1)
         self._send = partial(zmq.backend.Socket.send, socket)  # without the slow wrapper
         self._pack = msgpack.Packer().pack
+        self._refresh_every = self._until_refresh = max(settings.output_queue // 4, 1)
         self.watches: set[bytes] = set()
         try:
             self.address = attach(socket, settings.output, bind=True)
@@ -47,6 +48,12 @@ class Publisher:
             raise
 
     def send(self, topic: bytes, message: dict[str, Any]) -> None:
+        self._until_refresh -= 1
+        if not self._until_refresh:
+            # Unless asked, ZeroMQ counts what has left a queue only once a millisecond, and may
+            # take an empty one for full.
+            is_readable(self._socket)
+            self._until_refresh = self._refresh_every
         packed = self._pack(message)
         self._send(topic, _MORE)
         self._send(packed)
