@@ -122,7 +122,6 @@ def test_every_lane_of_the_live_bank_equals_the_paper(name, n_cells):
         np.testing.assert_allclose(clutter[4 * 65 :, cell], np.repeat(expected[:-1], 4), rtol=1e-3)
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_the_live_bank_in_float32_keeps_to_its_float64_twin():
     level, alpha, repairs = next(float32_drift.differences(5000))
     assert 0 < level < 1e-3
@@ -130,6 +129,7 @@ def test_the_live_bank_in_float32_keeps_to_its_float64_twin():
     assert repairs == "0, 0"
 
 
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_the_bank_is_vectorised():
     fresh = numba.njit(error_model="numpy")(ekf.TRACKER._across_cells[False].py_func)
     bank = CellBank(fresh, 64, TrackerOptions(1.0, "predicted", None))
